@@ -1,0 +1,61 @@
+"""A sketch as a stream job uses it: sized once, then made, fed, merged and read many times."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, Protocol
+
+from sketches.columns import Floats, Ints, Texts
+
+
+class State(Protocol):
+    """The part of a sketch that a job touches directly."""
+
+    @property
+    def nbytes(self) -> int:
+        """About how much memory it holds now, Python's own overhead included."""
+
+    def to_bytes(self) -> bytes: ...
+
+
+class Metric(Protocol):
+    """No method raises because of the items or weights that a stream brought."""
+
+    kind: str
+    algorithm: str
+    #: What the metric's `field` gives: `Texts`, floats (NaN for none), or it takes no field.
+    reads: Literal["text", "number", "nothing"]
+    #: Which weights it takes.
+    weights: Literal["none", "positive", "signed"]
+
+    def identity(self) -> Mapping[str, str | int | float]:
+        """The parameters that must be equal for two sketches to merge."""
+
+    def guarantee(self) -> str:
+        """What the bounds promise, in one sentence."""
+
+    def warnings(self) -> list[str]:
+        """Costs that a user should know of before running it."""
+
+    def max_bytes(self, item_bytes: int) -> int:
+        """The most that a sketch and its report take together, with items up to this long."""
+
+    def new(self, stream: int = 0) -> State:
+        """An empty sketch. Those that draw random numbers draw others for each 64-bit `stream`."""
+
+    def update_groups(
+        self,
+        sketches: Sequence[State],
+        items: Texts | Floats | None,
+        weights: Ints | None,
+        order: Ints,
+        bounds: Ints,
+    ) -> None:
+        """Add the rows `order[bounds[i] : bounds[i + 1]]` to `sketches[i]`, for every i.
+
+        Rows with no item, or with a weight of 0, are skipped.
+        """
+
+    def merged(self, parts: Sequence[bytes]) -> State:
+        """The merge of one or more serialised sketches of this metric."""
+
+    def report(self, sketch: State) -> dict[str, Any]:
+        """A snapshot's entry for the metric: kind, algorithm and results, without `sketch`."""

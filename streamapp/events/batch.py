@@ -1,0 +1,75 @@
+"""A batch of records as columns, before and after decoding."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sketches.columns import Floats, Ints, Texts
+
+#: Stands for a time that is absent or unreadable.
+NO_TIME = -(2**63)
+
+#: What a job does with a record.
+KEPT, FILTERED, TOMBSTONE, REJECTED = range(4)
+
+Headers = Sequence[tuple[str, bytes | None]]
+
+
+def _no_headers(row: int) -> Headers:
+    return ()
+
+
+@dataclass(frozen=True)
+class Records:
+    """Consecutive records of one partition or file."""
+
+    #: Any bytes, not only text. A row with no value is a tombstone.
+    values: Texts
+    keys: Texts
+    #: Kafka offsets, or a file's line numbers.
+    offsets: Ints
+    #: Kafka's record times in epoch milliseconds, or NO_TIME.
+    timestamps: Ints
+    headers: Callable[[int], Headers] = _no_headers
+
+    def __len__(self) -> int:
+        return len(self.offsets)
+
+    @classmethod
+    def of(cls, values: Sequence[bytes | None], first_offset: int = 0) -> "Records":
+        """Records with no keys, headers or timestamps."""
+        count = len(values)
+        offsets = np.arange(first_offset, first_offset + count, dtype=np.int64)
+        keys = Texts(np.empty(0, np.uint8), np.zeros(count, np.int64), np.full(count, -1, np.int32))
+        return cls(Texts.of(values), keys, offsets, np.full(count, NO_TIME, np.int64))
+
+
+class Reject(NamedTuple):
+    row: int
+    reason: str
+    detail: str
+
+
+class MetricInput(NamedTuple):
+    items: Texts | Floats | None
+    weights: Ints | None
+
+
+@dataclass(frozen=True)
+class Events:
+    """What one job takes from a batch. Every column has a row for each record."""
+
+    fates: NDArray[np.uint8]
+    #: Epoch milliseconds: known for every KEPT row, NO_TIME for TOMBSTONE and REJECTED ones.
+    #: A FILTERED row has its time if that can be read, for it moves the partition's clock.
+    times: Ints
+    #: The texts of the key's fields, joined by the byte 0xFF, which UTF-8 never uses. A null
+    #: is the empty text, and a row with no value is the same as an empty one.
+    keys: Texts
+    #: One for each of the job's metrics, in order.
+    inputs: Sequence[MetricInput]
+    #: One for each REJECTED row, in order.
+    rejects: Sequence[Reject]

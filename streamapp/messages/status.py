@@ -1,0 +1,50 @@
+"""What each task says of itself with every checkpoint, on the status topic."""
+
+import msgspec
+
+#: A task's status has the Kafka key `task/TOPIC/PARTITION`.
+TASK_PREFIX = b"task/"
+
+
+class Tally(msgspec.Struct):
+    """What became of a job's records. Over all tasks, once the deltas are drained:
+
+    read = counted + filtered + tombstones + late + rejected
+
+    Fold tasks give all but `counted`. Merge tasks give `counted`, and add to `late`.
+    """
+
+    read: int = 0
+    counted: int = 0
+    filtered: int = 0
+    tombstones: int = 0
+    late: int = 0
+    rejected: int = 0
+    #: Offsets that the broker deleted before they were read. They are not part of `read`.
+    expired: int = 0
+
+
+class JobStatus(msgspec.Struct):
+    #: Grows whenever the job starts anew. A status of an earlier run no longer counts.
+    run: int
+    tally: Tally
+    #: Event time in epoch ms: a fold task's clock, or how far a merge task has closed windows.
+    clock: int | None = None
+
+
+class TaskStatus(msgspec.Struct, kw_only=True):
+    v: int = 1
+    #: "fold", "merge" or "alert".
+    agent: str
+    #: The task's input.
+    topic: str
+    partition: int
+    position: int
+    end_offset: int
+    #: When it was written, in epoch ms.
+    at: int
+    jobs: dict[str, JobStatus] = {}
+    state_bytes: int = 0
+    #: The checkpoints since this worker took the task, and the time that they took.
+    checkpoints: int = 0
+    checkpoint_seconds: float = 0.0
