@@ -1,0 +1,95 @@
+"""This worker's own tasks in Prometheus's text format, so that sums over workers are right."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.core import (
+    CounterMetricFamily,
+    GaugeMetricFamily,
+    Metric,
+    SummaryMetricFamily,
+)
+from prometheus_client.registry import Collector
+
+from streamapp.messages.status import TaskStatus
+
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+
+_TASK = ["agent", "topic", "partition"]
+# Prometheus keeps the label `job` for the scrape job.
+_JOB = [*_TASK, "job_name"]
+
+_TASK_GAUGES: dict[str, tuple[str, Callable[[TaskStatus], float]]] = {
+    "lag_offsets": (
+        "Offsets of the input that the task has yet to read",
+        lambda task: max(0, task.end_offset - task.position),
+    ),
+    "state_bytes": ("Size of the task's table", lambda task: task.state_bytes),
+    "status_timestamp_seconds": ("When the task last reported", lambda task: task.at / 1000),
+}
+
+#: For each part of the tally: what it counts, and which agents count it.
+_TALLY = {
+    "read": ("Records read from the source", ("fold",)),
+    "counted": ("Records counted in a window", ("merge",)),
+    "filtered": ("Records that the job's filter left out", ("fold",)),
+    "tombstones": ("Records with a null value", ("fold",)),
+    "late": ("Records that came after their window had closed", ("fold", "merge")),
+    "rejected": ("Records that could not be used", ("fold",)),
+    "expired": ("Offsets that the broker deleted before they were read", ("fold",)),
+}
+
+
+def exposition(tasks: Sequence[TaskStatus], ready: bool) -> bytes:
+    registry = CollectorRegistry()
+    registry.register(_Tasks(tasks, ready))
+    ProcessCollector(registry=registry)
+    return generate_latest(registry)
+
+
+def _labels(task: TaskStatus) -> list[str]:
+    return [task.agent, task.topic, str(task.partition)]
+
+
+class _Tasks(Collector):
+    def __init__(self, tasks: Sequence[TaskStatus], ready: bool) -> None:
+        self._tasks = tasks
+        self._ready = ready
+
+    def collect(self) -> Iterator[Metric]:
+        yield GaugeMetricFamily("streamapp_ready", "1 when all tasks run", int(self._ready))
+        yield from self._of_tasks()
+        yield from self._of_jobs()
+
+    def _of_tasks(self) -> Iterator[Metric]:
+        for name, (meaning, read) in _TASK_GAUGES.items():
+            gauge = GaugeMetricFamily(f"streamapp_{name}", meaning, labels=_TASK)
+            for task in self._tasks:
+                gauge.add_metric(_labels(task), read(task))
+            yield gauge
+        checkpoints = SummaryMetricFamily(
+            "streamapp_checkpoint_seconds", "Time that checkpoints took", labels=_TASK
+        )
+        for task in self._tasks:
+            checkpoints.add_metric(_labels(task), task.checkpoints, task.checkpoint_seconds)
+        yield checkpoints
+
+    def _of_jobs(self) -> Iterator[Metric]:
+        jobs = [
+            (task.agent, [*_labels(task), name], job)
+            for task in self._tasks
+            for name, job in task.jobs.items()
+        ]
+        for part, (meaning, agents) in _TALLY.items():
+            counter = CounterMetricFamily(f"streamapp_records_{part}", meaning, labels=_JOB)
+            for agent, labels, job in jobs:
+                if agent in agents:
+                    counter.add_metric(labels, getattr(job.tally, part))
+            yield counter
+        clocks = GaugeMetricFamily(
+            "streamapp_event_time_seconds", "How far event time has come", labels=_JOB
+        )
+        for _, labels, job in jobs:
+            if job.clock is not None:
+                clocks.add_metric(labels, job.clock / 1000)
+        yield clocks

@@ -1,0 +1,95 @@
+"""The worker's HTTP server: probes, metrics, queries and the dashboard.
+
+It shares the event loop with the agents, so whatever may block runs in a thread. What a route
+needs is imported and started by its first request: a worker that nobody looks at pays nothing.
+"""
+
+import asyncio
+import errno
+import logging
+import os
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+
+from aiohttp import web
+from aiohttp.http import HttpProcessingError
+from aiohttp.typedefs import Handler
+
+from streamapp.config.model import Config
+from streamapp.config.web import Web
+from streamapp.errors import StreamappError
+from streamapp.messages.status import TaskStatus
+from streamapp.web import access
+
+DEFAULT_PORT = 6066
+
+log = logging.getLogger(__name__)
+# aiohttp quotes a malformed request in its log, and the line may be the one with the token.
+log.addFilter(lambda record: not isinstance((record.exc_info or (0, 0))[1], HttpProcessingError))
+
+
+@asynccontextmanager
+async def serve(
+    config: Config,
+    live: Callable[[], bool],
+    ready: Callable[[], bool],
+    tasks: Callable[[], list[TaskStatus]] = list,
+) -> AsyncIterator[str]:
+    """Serve while the block runs, and give the address.
+
+    `tasks` gives this worker's own tasks. The three functions are called on the event loop.
+    Raises StreamappError when the address cannot be bound.
+    """
+    app = web.Application(middlewares=[access.guard(config.web.token)])
+    app.on_response_prepare.append(access.add_headers)
+    app.router.add_get("/healthz", _probe(live, "live"))
+    app.router.add_get("/readyz", _probe(ready, "ready"))
+    app.router.add_get("/metrics", _metrics(tasks, ready))
+    runner = web.AppRunner(app, access_log=None, logger=log, shutdown_timeout=1)
+    await runner.setup()
+    try:
+        yield await _listen(runner, config.web)
+    finally:
+        await runner.cleanup()
+
+
+async def _listen(runner: web.AppRunner, settings: Web) -> str:
+    async def bind(port: int) -> None:
+        await web.TCPSite(runner, settings.host, port).start()
+
+    port = DEFAULT_PORT if settings.port is None else settings.port
+    try:
+        try:
+            await bind(port)
+        except OSError as error:
+            if settings.port is not None or error.errno != errno.EADDRINUSE:
+                raise
+            await bind(0)
+    except OSError as error:
+        cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror or error
+        raise StreamappError(
+            f"cannot listen on {settings.host} port {port}: {cause}; "
+            "choose another with --port, or with host and port under [web]"
+        ) from None
+    host, port = runner.addresses[0][:2]
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+def _probe(holds: Callable[[], bool], word: str) -> Handler:
+    async def answer(request: web.Request) -> web.Response:
+        if holds():
+            return web.Response(text=f"{word}\n")
+        return web.Response(text=f"not {word}\n", status=503)
+
+    return answer
+
+
+def _metrics(tasks: Callable[[], list[TaskStatus]], ready: Callable[[], bool]) -> Handler:
+    async def answer(request: web.Request) -> web.Response:
+        from streamapp.web import metrics
+
+        body = await asyncio.to_thread(metrics.exposition, tasks(), ready())
+        return web.Response(body=body, headers={"Content-Type": metrics.CONTENT_TYPE})
+
+    return answer
