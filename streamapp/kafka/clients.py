@@ -1,15 +1,137 @@
 """One `[kafka]` section, as the settings of each Kafka client."""
 
+import asyncio
+import logging
+import ssl
+import time
+from functools import cache
 from typing import Any
 
+from confluent_kafka import KafkaError, KafkaException, Producer
+
 from streamapp.config.cluster import Kafka
+from streamapp.config.security import Security
+from streamapp.errors import ConfigError, StreamappError
+from streamapp.kafka.oauth import tokens_for
+
+_PATIENCE_SECONDS = 6.0
+
+#: librdkafka reports every retry. Failures that last reach our code as errors.
+_chatter = logging.getLogger("librdkafka")
+_chatter.addHandler(logging.NullHandler())
+_chatter.propagate = False
 
 
 def confluent_settings(kafka: Kafka) -> dict[str, Any]:
     """What every confluent-kafka producer, consumer and admin client starts from."""
-    return {"bootstrap.servers": kafka.bootstrap, "client.id": kafka.app}
+    security = kafka.security
+    settings: dict[str, Any] = {
+        "bootstrap.servers": kafka.bootstrap,
+        "client.id": kafka.app,
+        "security.protocol": security.protocol,
+        "logger": _chatter,
+        # Lines wait in memory until the client is polled, which some never are.
+        "log_level": 2,
+    }
+    if security.encrypted:
+        _tls_context(security)  # for its errors, which name the key
+        identify = "https" if security.verify_hostname else "none"
+        settings |= {
+            "ssl.ca.location": security.ca_file or ssl.get_default_verify_paths().cafile,
+            "ssl.certificate.location": security.cert_file,
+            "ssl.key.location": security.key_file or security.cert_file,
+            "ssl.key.password": security.key_password,
+            "ssl.endpoint.identification.algorithm": identify,
+        }
+    if security.sasl:
+        settings |= {
+            "sasl.mechanism": security.sasl.upper(),
+            "sasl.username": security.username,
+            "sasl.password": security.password,
+        }
+    if security.sasl == "oauthbearer":
+
+        def token(_: str) -> tuple[str, float, str, dict[str, str]]:
+            fresh = tokens_for(security).get()
+            return fresh.value, fresh.expires, kafka.app, dict(security.extensions)
+
+        settings["oauth_cb"] = token
+    return {name: value for name, value in settings.items() if value is not None}
 
 
 def aiokafka_settings(kafka: Kafka) -> dict[str, Any]:
     """The security arguments of an aiokafka client or consumer."""
-    return {}
+    security = kafka.security
+    settings: dict[str, Any] = {"security_protocol": security.protocol}
+    if security.encrypted:
+        settings["ssl_context"] = _tls_context(security)
+    if security.sasl:
+        settings["sasl_mechanism"] = security.sasl.upper()
+    if security.sasl == "oauthbearer":
+        settings["sasl_oauth_token_provider"] = _token_provider(security)
+    elif security.sasl:
+        settings["sasl_plain_username"] = security.username
+        settings["sasl_plain_password"] = security.password
+    return settings
+
+
+def require_broker(kafka: Kafka) -> None:
+    """Returns once a broker has let us in. Raises StreamappError within 10 s otherwise."""
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    if kafka.security.sasl == "oauthbearer":
+        tokens_for(kafka.security).get()
+    errors: list[KafkaError] = []
+    probe = Producer(confluent_settings(kafka) | {"error_cb": errors.append})
+    while True:
+        try:
+            probe.list_topics(timeout=0.5)
+            return
+        except KafkaException:
+            probe.poll(0)
+        refused = any(error.code() == KafkaError._AUTHENTICATION for error in errors)
+        if refused or time.monotonic() > deadline:
+            raise StreamappError(_diagnosis(kafka, errors))
+
+
+def _diagnosis(kafka: Kafka, errors: list[KafkaError]) -> str:
+    said = {error.code(): error.str() for error in errors}
+    said.pop(KafkaError._ALL_BROKERS_DOWN, None)
+    return f"cannot reach Kafka at {kafka.bootstrap}: {said}"
+
+
+@cache
+def _tls_context(security: Security) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=security.ca_file)
+    except OSError:
+        raise ConfigError(
+            f"kafka.ca_file: cannot read a PEM certificate from {security.ca_file}"
+        ) from None
+    context.check_hostname = security.verify_hostname
+    # Python 3.13 asks more of a private CA than librdkafka and Kafka's own clients do.
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+    if security.cert_file:
+        try:
+            # Given no password at all, OpenSSL would ask for one on the terminal.
+            password = security.key_password or ""
+            context.load_cert_chain(security.cert_file, security.key_file, password)
+        except OSError:
+            raise ConfigError(
+                "kafka.cert_file: cannot load it with its key; cert_file and key_file must be "
+                "PEM files that belong together, and an encrypted key needs its key_password"
+            ) from None
+    return context
+
+
+def _token_provider(security: Security) -> object:
+    # Imported here, for subscribers and most commands never load aiokafka.
+    from aiokafka.abc import AbstractTokenProvider
+
+    class Provider(AbstractTokenProvider):  # type: ignore[misc]
+        async def token(self) -> str:
+            return (await asyncio.to_thread(tokens_for(security).get)).value
+
+        def extensions(self) -> dict[str, str]:
+            return dict(security.extensions)
+
+    return Provider()

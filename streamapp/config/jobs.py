@@ -1,0 +1,148 @@
+"""One `[[jobs]]` table."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+from zoneinfo import ZoneInfo, available_timezones
+
+from streamapp.config.cluster import check_topic_name
+from streamapp.config.metrics import read_metric, read_source
+from streamapp.config.model import Job, Source, Window
+from streamapp.config.reading import Reading
+from streamapp.config.rules import RULE_KEYS, read_rule
+from streamapp.config.section import REQUIRED, Section, keys_of, suggestion
+from streamapp.config.units import show_duration
+
+JOB_KEYS = [key for key in keys_of(Job) if key != "reading"] + keys_of(Reading)
+_ELSEWHERE = (
+    dict.fromkeys(RULE_KEYS, "it goes under [[jobs.alerts]]")
+    | dict.fromkeys(keys_of(Window), "it goes inside window = { ... }")
+    | {"memory": "it goes at the top of the file, above every [section]"}
+    | {"metric": "did you mean 'metrics'?", "group_by": "did you mean 'key'?"}
+)
+#: Each window is a merge of its panes, and each pane is in size / step windows.
+_MOST_PANES = 100_000
+
+
+def read_job(job: Section, default_topic: str | None) -> Job:
+    job.allow(JOB_KEYS, _ELSEWHERE)
+    name = job.get("name", str)
+    if not re.fullmatch(r"\w[\w.-]{0,99}", name):
+        raise job.error("name", f"{name!r} must be 1 to 100 letters, digits, '.', '_' and '-'")
+    topic = job.get("topic", str, default_topic or REQUIRED)
+    check_topic_name(job.path_of("topic"), topic)
+    _check_timezone(job)
+    reading = job.fill(Reading)
+    if "filter" in job and not callable(job.values["filter"]):
+        raise job.error("filter", "must be a Python function; in a file, use `where`")
+
+    tables = job.table("metrics")
+    metrics = tuple(read_metric(tables, name) for name in tables.values)
+    if not metrics:
+        raise job.error("metrics", 'there are none; add events = { kind = "count" } or another')
+    alerts = tuple(read_rule(rule, metrics) for rule in job.tables("alerts"))
+    for rule in alerts:
+        if sum(other.name == rule.name for other in alerts) > 1:
+            raise job.error("alerts", f"two are named {rule.name!r}; give each its own name")
+
+    line_time = "time" if reading.format == "access-log" else None
+    return Job(
+        name=name,
+        topic=topic,
+        window=_read_window(job),
+        metrics=metrics,
+        time=read_source(job, "time", job.get("time", Any)) if "time" in job else line_time,
+        key=_read_key(job),
+        where=dict(_read_where(job.table("where"))),
+        filter=job.values.get("filter"),
+        alerts=alerts,
+        max_future=job.get("max_future", int, Job.max_future, "duration"),
+        reading=reading,
+    )
+
+
+def _check_timezone(job: Section) -> None:
+    if (zone := job.get("timezone", str, None)) is None:
+        return
+    try:
+        ZoneInfo(zone)
+    except (KeyError, ValueError, OSError):
+        zones = sorted(available_timezones())
+        by_city = [name for name in zones if name.lower().endswith(f"/{zone.lower()}")]
+        advice = suggestion(by_city[0] if by_city else zone, zones)
+        if not advice.endswith("?"):
+            advice = "use an IANA name, such as 'Europe/Berlin'"
+        raise job.error("timezone", f"{zone!r} is not a known time zone; {advice}") from None
+
+
+def _read_window(job: Section) -> Window:
+    if not isinstance(job.values.get("window"), Mapping):
+        cause = "must be a table" if "window" in job else "is missing"
+        raise job.error("window", f'{cause}; write window = {{ size = "1m" }}')
+    window = job.table("window")
+    window.allow(keys_of(Window))
+
+    def positive(key: str, default: int | None) -> int:
+        span: int = window.get(key, int, default, "duration")
+        if span == 0:
+            raise window.error(key, "must be longer than 0")
+        return span
+
+    def unless_never(key: str, default: int | None) -> int | None:
+        never = str(window.get(key, Any, "")).lower() == "never"
+        return None if never else positive(key, default)
+
+    size = positive("size", REQUIRED)
+    step = positive("step", size)
+    if step > size:
+        raise window.error(
+            "step",
+            f"{show_duration(step)} is longer than the size, so events between two windows would "
+            f"be counted nowhere; use at most {show_duration(size)}",
+        )
+    grace = window.get("grace", int, Window.grace, "duration")
+    idle, partial = unless_never("idle", Window.idle), unless_never("partial", Window.partial)
+    result = Window(size, step, grace, idle, partial)
+    if size // result.pane > _MOST_PANES:
+        raise window.error(
+            "step",
+            f"each window would be merged from {size // result.pane:,} parts, and the most is "
+            f"{_MOST_PANES:,}; use a longer step that divides the size",
+        )
+    return result
+
+
+def _read_key(job: Section) -> dict[str, Source]:
+    value = job.get("key", Any, [])
+    if isinstance(value, Mapping):
+        return {str(name): read_source(job, f"key.{name}", part) for name, part in value.items()}
+    key: dict[str, Source] = {}
+    for part in value if isinstance(value, list) else [value]:
+        source = read_source(job, "key", part)
+        if not isinstance(source, str):
+            raise job.error("key", 'a function needs a name; write {"name": function}')
+        if source in key:
+            raise job.error("key", f"{source!r} is listed twice")
+        key[source] = source
+    return key
+
+
+def _read_where(where: Section, parent: str = "") -> Iterator[tuple[str, frozenset[str | None]]]:
+    for name, value in where.values.items():
+        # TOML reads `user.country = "NL"` as a table inside a table.
+        if isinstance(value, Mapping) and value:
+            yield from _read_where(where.table(name), f"{parent}{name}.")
+            continue
+        value = where.get(name, Any, None)
+        listed = value if isinstance(value, list) else [value]
+        if not listed or not all(isinstance(each, str | int | float | None) for each in listed):
+            raise where.error(name, "must be a text, a number, true, false, or a list of them")
+        yield str(read_source(where, name, f"{parent}{name}")), frozenset(map(_text, listed))
+
+
+def _text(value: str | float | None) -> str | None:
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    return None if value is None else str(value) or None

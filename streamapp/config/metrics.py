@@ -1,0 +1,60 @@
+"""One entry of `[jobs.metrics]`."""
+
+from typing import Any
+
+from sketches.registry import MetricError, build_metric, kinds
+from streamapp.config.model import JobMetric, Source
+from streamapp.config.section import Section, suggestion
+
+_OWN_KEYS = ("kind", "algorithm", "field", "weight")
+
+
+def read_source(section: Section, key: str, value: Any) -> Source:
+    """A field's path, or a function of the event."""
+    if not callable(value) and not (isinstance(value, str) and value.strip()):
+        raise section.error(key, 'must name a field, such as "user.id"')
+    source: Source = value
+    return source
+
+
+def read_metric(metrics: Section, name: str) -> JobMetric:
+    if not (isinstance(name, str) and name.isprintable() and 0 < len(name) <= 100):
+        raise metrics.error(name, "a metric's name must be 1 to 100 printable characters")
+    if not hasattr(metrics.values[name], "items"):
+        raise metrics.error(
+            name,
+            'must be a table, such as { kind = "distinct", field = "user" }; '
+            "the job's own keys go above [jobs.metrics]",
+        )
+    table = metrics.table(name)
+    if "kind" not in table:
+        raise table.error("kind", f"is missing; use {', '.join(kinds())}")
+    kind = table.get("kind", str)
+    options = {key: table.get(key, Any) for key in table.values if key not in _OWN_KEYS}
+    try:
+        metric = build_metric(kind, table.get("algorithm", str, None), options)
+    except MetricError as error:
+        raise table.error(error.key, _explained(error, table)) from None
+
+    listed = table.get("field", Any, [])
+    paths = listed if isinstance(listed, list) else [listed]
+    fields = tuple(read_source(table, "field", path) for path in paths)
+    if metric.reads == "nothing" and fields:
+        raise table.error("field", f"{kind} takes none; to sum a field, name it as `weight`")
+    if metric.reads != "nothing" and not fields:
+        raise table.error("field", f"is missing; name the field that {kind} reads")
+    if metric.reads == "number" and len(fields) > 1:
+        raise table.error("field", f"{kind} reads one number, not a list of fields")
+    if "weight" not in table:
+        return JobMetric(name, metric, fields)
+    if metric.weights == "none":
+        raise table.error("weight", f"{kind} by {metric.algorithm} takes no weight")
+    return JobMetric(name, metric, fields, read_source(table, "weight", table.get("weight", Any)))
+
+
+def _explained(error: MetricError, table: Section) -> str:
+    if not error.choices:
+        return error.cause
+    if error.key in _OWN_KEYS:
+        return f"{error.cause}; {suggestion(table.values.get(error.key), error.choices)}"
+    return f"{error.cause}; {suggestion(error.key, [*_OWN_KEYS, *error.choices])}"

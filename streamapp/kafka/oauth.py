@@ -1,0 +1,110 @@
+"""Bearer tokens for SASL OAUTHBEARER: from a file, or by the client credentials grant."""
+
+import base64
+import json
+import ssl
+import threading
+import time
+import urllib.error
+import urllib.parse
+import urllib.request
+from dataclasses import dataclass, field
+from functools import cache
+from http.client import HTTPException
+from pathlib import Path
+from typing import Any
+
+from streamapp.config.document import read_text
+from streamapp.config.security import Security
+from streamapp.errors import StreamappError
+
+_TIMEOUT_SECONDS = 5
+#: The life assumed for a token that does not state its own.
+_UNSTATED_SECONDS = 300
+
+
+@dataclass(frozen=True)
+class Token:
+    value: str = field(repr=False)
+    #: Epoch seconds.
+    expires: float
+
+
+class _NoRedirects(urllib.request.HTTPRedirectHandler):
+    """A redirect would carry the client's secret to another address."""
+
+    def redirect_request(self, *args: Any, **others: Any) -> None:
+        return None
+
+
+class Tokens:
+    def __init__(self, security: Security) -> None:
+        self._security = security
+        self._lock = threading.Lock()
+        self._token = Token("", 0)
+        self._renew_at = 0.0
+
+    def get(self) -> Token:
+        """A valid token. May block on the network, and raises StreamappError if there is none."""
+        if self._security.token_file:
+            return _from_file(Path(self._security.token_file))
+        with self._lock:
+            if (now := time.time()) >= self._renew_at:
+                try:
+                    self._token = self._request()
+                except StreamappError:
+                    # The old token bridges an outage of the endpoint.
+                    if self._token.expires <= time.time():
+                        raise
+                self._renew_at = (now + self._token.expires) / 2
+            return self._token
+
+    def _request(self) -> Token:
+        security = self._security
+        form = {"grant_type": "client_credentials"}
+        if security.scope:
+            form["scope"] = security.scope
+        # RFC 6749, section 2.3.1: both parts are form-encoded first.
+        parts = (security.client_id or "", security.client_secret or "")
+        login = base64.b64encode(":".join(map(urllib.parse.quote_plus, parts)).encode()).decode()
+        request = urllib.request.Request(
+            security.token_url or "",
+            urllib.parse.urlencode(form).encode(),
+            {"Authorization": f"Basic {login}", "Accept": "application/json"},
+        )
+        try:
+            context = ssl.create_default_context(cafile=security.token_ca_file)
+            https = urllib.request.HTTPSHandler(context=context)
+            opener = urllib.request.build_opener(_NoRedirects, https)
+            with opener.open(request, timeout=_TIMEOUT_SECONDS) as response:
+                reply = json.loads(response.read(2**20))
+            value, seconds = str(reply["access_token"]), reply.get("expires_in")
+            return Token(value, time.time() + float(seconds) if seconds else _expiry(value))
+        except urllib.error.HTTPError as error:
+            cause = f"it answered {error.code}; check kafka.client_id, client_secret and scope"
+        except (OSError, HTTPException) as error:
+            cause = str(getattr(error, "reason", type(error).__name__))
+        except (ValueError, KeyError, TypeError):
+            cause = "its answer has no access_token"
+        raise StreamappError(f"no OAuth token from {request.host}: {cause}")
+
+
+@cache
+def tokens_for(security: Security) -> Tokens:
+    """One source for all of a process's clients, so that they share each token."""
+    return Tokens(security)
+
+
+def _from_file(path: Path) -> Token:
+    value = read_text(path).strip()
+    if not value or (expires := _expiry(value)) <= time.time():
+        raise StreamappError(f"kafka.token_file: the token in {path} is empty or has expired")
+    return Token(value, expires)
+
+
+def _expiry(value: str) -> float:
+    """A JWT's own claim. The broker checks the signature; this only times the renewal."""
+    try:
+        return float(json.loads(base64.urlsafe_b64decode(value.split(".")[1] + "=="))["exp"])
+    except (ValueError, LookupError, TypeError):
+        return time.time() + _UNSTATED_SECONDS
