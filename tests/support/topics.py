@@ -44,7 +44,11 @@ def produce(
             "log_level": 3,
         }
     )
-    targets = [partition] if partition is not None else _partitions(producer, topic)
+
+    def topic_exists() -> list[int]:  # one broker may know of it a moment before another
+        return _partitions(producer, topic)
+
+    targets = [partition] if partition is not None else wait_until(topic_exists, 10)
     for index, value in enumerate(values):
         while True:
             try:
@@ -74,7 +78,7 @@ def read_all(bootstrap: str, topic: str, seconds: float = 120) -> list[Message]:
         }
     )
     try:
-        unread = set(_partitions(consumer, topic, missing_ok=True))
+        unread = set(_partitions(consumer, topic))
         consumer.assign([TopicPartition(topic, each, -2) for each in unread])
         messages, deadline = [], time.monotonic() + seconds
         while unread:
@@ -92,8 +96,8 @@ def read_all(bootstrap: str, topic: str, seconds: float = 120) -> list[Message]:
         consumer.close()
 
 
-def _partitions(client: Producer | Consumer, topic: str, missing_ok: bool = False) -> list[int]:
+def _partitions(client: Producer | Consumer, topic: str) -> list[int]:
     found = client.list_topics(topic, timeout=30).topics[topic]
-    if found.error and not (missing_ok and found.error.code() == KafkaError.UNKNOWN_TOPIC_OR_PART):
+    if found.error and found.error.code() != KafkaError.UNKNOWN_TOPIC_OR_PART:
         raise KafkaException(found.error)
     return sorted(found.partitions)
