@@ -7,3 +7,7 @@ class StreamappError(Exception):
 
 class ConfigError(StreamappError):
     """The call or the configuration is wrong. Commands exit with status 2."""
+
+
+class Unreachable(StreamappError):
+    """The cluster did not answer. It may later, so a worker tries again."""

@@ -1,0 +1,78 @@
+"""One source partition's event time: what is late in it, and what it tells the merge."""
+
+import msgspec
+import numpy as np
+
+from sketches.columns import Ints
+from streamapp.config.model import Job
+from streamapp.events.batch import KEPT, NO_TIME, Events
+from streamapp.windows.grid import Grid
+
+#: After this long without a look at the partition, its silence is counted from the start again.
+_BLIND = 5_000
+
+
+class Mark(msgspec.Struct, array_like=True):
+    """All times but `clock` are the wall clock's, in epoch milliseconds."""
+
+    #: The highest min(event time, record time, now) that has been read.
+    clock: int | None = None
+    #: When the clock last moved.
+    moved_at: int = 0
+    #: The partition was seen caught up, and its clock stood still, all through this span.
+    quiet_from: int = 0
+    quiet_to: int = 0
+
+
+class PartitionClock:
+    def __init__(self, job: Job, mark: Mark) -> None:
+        self._grid = Grid(job)
+        self._window = job.window
+        self.mark = Mark(mark.clock, mark.moved_at)
+        self._told = Mark()
+
+    @property
+    def sealed(self) -> int | None:
+        """Events for the panes before this one are late."""
+        return self._sealed(self.mark)
+
+    def _sealed(self, mark: Mark) -> int | None:
+        return None if mark.clock is None else self._grid.pane_of(mark.clock - self._window.grace)
+
+    def read(self, events: Events, timestamps: Ints, now: int, skip: int = 0) -> tuple[Ints, Ints]:
+        """Move the clock over the rows from `skip` on. Returns the kept rows: on time, and late."""
+        times, stamps = events.times[skip:], timestamps[skip:]
+        kept = np.flatnonzero(events.fates[skip:] == KEPT)
+        start = NO_TIME if self.mark.clock is None else self.mark.clock
+        clocks = np.minimum(times, np.where(stamps == NO_TIME, now, np.minimum(stamps, now)))
+        np.maximum.accumulate(np.maximum(clocks, start, out=clocks), out=clocks)
+        if len(clocks) and clocks[-1] > start:
+            self.mark = Mark(int(clocks[-1]), now)
+        if len(kept) < len(times):
+            times, clocks = times[kept], clocks[kept]
+        # Only an event more than `grace` behind can be late, and most batches have none.
+        behind = np.flatnonzero(times < clocks - self._window.grace)
+        panes_of = self._grid.panes_of
+        late = behind[panes_of(times[behind]) < panes_of(clocks[behind] - self._window.grace)]
+        return (np.delete(kept, late) if len(late) else kept) + skip, kept[late] + skip
+
+    def looked(self, at: int, caught_up: bool) -> None:
+        """Note a fetch, sent at `at`, once all that it brought has been read."""
+        mark = self.mark
+        watched = caught_up and at - mark.quiet_to <= _BLIND
+        self.mark = Mark(mark.clock, mark.moved_at, mark.quiet_from if watched else at, at)
+
+    @property
+    def has_news(self) -> bool:
+        """Whether telling the mark now could close a window."""
+        mark, idle = self.mark, self._window.idle
+        if self.sealed != self._sealed(self._told):
+            return True
+        return (
+            idle is not None
+            and mark.quiet_to - mark.quiet_from >= idle
+            and mark.quiet_to - self._told.quiet_to >= min(max(idle // 5, 200), 2_000)
+        )
+
+    def told(self) -> None:
+        self._told = self.mark

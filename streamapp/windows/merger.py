@@ -1,0 +1,153 @@
+"""Merges one job's partial sketches into windows, and turns those into snapshots."""
+
+from collections.abc import Iterator
+
+import msgspec
+
+from streamapp.config.model import Job
+from streamapp.events.keys import key_fields
+from streamapp.messages.snapshot import Snapshot
+from streamapp.rows import Rows
+from streamapp.windows import cells as codec
+from streamapp.windows.cells import Cell, Parts
+from streamapp.windows.grid import Grid
+from streamapp.windows.pages import Pages, Shard, load
+from streamapp.windows.sliding import Sliding
+
+_HASHES = 2**32
+
+
+class Progress(msgspec.Struct):
+    """With the rows, all that a merger needs to carry on. It may be saved between any two steps."""
+
+    #: The panes before this one take no more cells.
+    sealed: int | None = None
+    #: The earliest window that is not wholly published.
+    window: int | None = None
+    #: The keys of that window whose hash is below this are published.
+    cursor: int = 0
+    depth: int = 0
+
+
+class Merger:
+    def __init__(
+        self, job: Job, rows: Rows, scratch: Rows, prefix: bytes, progress: Progress
+    ) -> None:
+        self._job, self._grid, self._progress = job, Grid(job), progress
+        stored = codec.stored_metrics(job)
+        self._metrics = [job.metrics[index].metric for index in stored]
+        self._names = [(m.name, stored.index(index)) for index, m in enumerate(job.metrics)]
+        self._pages = Pages(rows, prefix, self._metrics, codec.hash_seed(job), progress.depth)
+        self._sliding = Sliding(self._pages, scratch, prefix, self._metrics)
+        #: A `below` rule needs an empty final for each key that falls silent, so the panes that
+        #: a window has just left behind are kept for one more step.
+        self._memory = self._grid.step if any(r.test == "below" for r in job.alerts) else 0
+        self._fullest = 0.0
+
+    @property
+    def progress(self) -> Progress:
+        return msgspec.structs.replace(self._progress, depth=self._pages.depth)
+
+    def add(self, pane: int, segment: bytes) -> bool:
+        """Take a segment of cells, or return False because it is late."""
+        if self._progress.sealed is not None and pane < self._progress.sealed:
+            return False
+        self._pages.add(pane, segment)
+        return True
+
+    def seal(self, time: int) -> None:
+        """Close the windows that end by this time."""
+        pane, sealed = self._grid.pane_of(time), self._progress.sealed
+        self._progress.sealed = pane if sealed is None else max(pane, sealed)
+
+    def finals(self) -> Iterator[list[Snapshot]]:
+        """The closed windows in order, a shard at a step. Steps may be left untaken."""
+        progress, pages = self._progress, self._pages
+        while (window := self._next_closed()) is not None:
+            panes = self._grid.panes(window)
+            shift = 32 - pages.depth
+            shard = Shard(pages.depth, progress.cursor >> shift)
+            parts = self._sliding.closed(panes, shard)
+            for pane in pages.panes(range(panes.start - self._memory, panes.start)):
+                for cell in pages.read(pane, shard):
+                    parts.setdefault(cell.key, [])
+            self._fit_depth(parts)
+            progress.window, progress.cursor = window, shard.number + 1 << shift
+            if progress.cursor == _HASHES:
+                self._leave(window)
+            yield self._snapshots(parts, panes, final=True)
+
+    def partials(self) -> Iterator[list[Snapshot]]:
+        """The keys that changed, in the earliest open window that holds the change.
+
+        Take the finals first, and add nothing until the last step is taken.
+        """
+        pages = self._pages
+        changed: dict[int, list[int]] = {}
+        for pane in pages.changed_panes():
+            window = self._unpublished(self._grid.first_window(pane))
+            if pane in self._grid.panes(window):
+                changed.setdefault(window, []).append(pane)
+            else:
+                pages.shown(pane)
+        for window, fresh in changed.items():
+            panes = self._grid.panes(window)
+            for shard in (Shard(pages.depth, number) for number in range(2**pages.depth)):
+                keys = {c.key for pane in fresh for c in pages.read(pane, shard, changes=True)}
+                if keys:
+                    parts = self._sliding.peek(panes, shard)
+                    yield self._snapshots({key: parts[key] for key in keys}, panes, final=False)
+            for pane in fresh:
+                pages.shown(pane)
+
+    def _unpublished(self, window: int) -> int:
+        return window if self._progress.window is None else max(window, self._progress.window)
+
+    def _next_closed(self) -> int | None:
+        pane, sealed = self._pages.first(), self._progress.sealed
+        if pane is None or sealed is None:
+            return None
+        window = self._unpublished(self._grid.first_window(pane))
+        return window if self._grid.panes(window).stop <= sealed else None
+
+    def _fit_depth(self, parts: Parts) -> None:
+        nbytes = sum([max([sum(map(len, c.sketches)) for c in cs] or [0]) for cs in parts.values()])
+        fullness = load(nbytes, len(parts))
+        self._fullest = max(self._fullest, fullness)
+        self._pages.deepen(fullness / 2, len(parts))
+
+    def _leave(self, window: int) -> None:
+        pages = self._pages
+        self._progress.window, self._progress.cursor = window + 1, 0
+        needed = self._grid.panes(window + 1).start - self._memory
+        while (pane := pages.first()) is not None and pane < needed:
+            pages.drop(pane)
+        if pages.first() is None:
+            self._sliding.clear()
+        if self._fullest < 1 / 16:
+            pages.depth = max(0, pages.depth - 1)
+        self._fullest = 0.0
+
+    def _snapshots(self, parts: Parts, panes: range, final: bool) -> list[Snapshot]:
+        start, end = self._grid.edge(panes.start), self._grid.edge(panes.stop)
+        return [self._snapshot(key, cells, start, end, final) for key, cells in parts.items()]
+
+    def _snapshot(
+        self, key: bytes, cells: list[Cell], start: int, end: int, final: bool
+    ) -> Snapshot:
+        metrics = self._metrics
+        sketches = codec.merge_sketches(metrics, cells) if cells else [m.new() for m in metrics]
+        results = {}
+        for name, index in self._names:
+            results[name] = result = metrics[index].report(sketches[index])
+            if final:
+                result["sketch"] = sketches[index].to_bytes()
+        return Snapshot(
+            job=self._job.name,
+            key=key_fields(self._job, key),
+            start=start,
+            end=end,
+            final=final,
+            events=sum([cell.events for cell in cells]),
+            metrics=results,
+        )

@@ -1,0 +1,86 @@
+"""The worker's window logic over whole files: nothing is late, and all closes at the end."""
+
+import tempfile
+from collections.abc import Iterator
+from itertools import chain, count, groupby
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from streamapp.config.model import Config, Job
+from streamapp.events.batch import FILTERED, KEPT, NO_TIME, REJECTED, TOMBSTONE, Events
+from streamapp.messages import snapshot as wire
+from streamapp.messages.snapshot import Snapshot
+from streamapp.messages.status import Tally
+from streamapp.rocks import DiskRows, open_database, options_within
+from streamapp.windows.cells import encode_segments
+from streamapp.windows.folder import Folder
+from streamapp.windows.merger import Merger, Progress
+
+
+class Offline:
+    def __init__(self, config: Config) -> None:
+        self._jobs = config.jobs
+        self._budget = config.memory // 4
+        self._directory = tempfile.TemporaryDirectory(prefix="streamapp-")
+        self._database = open_database(Path(self._directory.name), options_within(config.memory))
+        self._rows = rows = DiskRows(self._database)
+        self._folders = {job.name: Folder(job) for job in config.jobs}
+        self._mergers = {
+            job.name: Merger(job, rows, DiskRows(self._database, b"s"), b"p%d/" % n, Progress())
+            for n, job in enumerate(config.jobs)
+        }
+        self._latest = dict.fromkeys(self._folders, NO_TIME)
+        self._windows = count()
+        self.tally = {job.name: Tally() for job in config.jobs}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._database.close()
+        self._directory.cleanup()
+
+    def add(self, job: Job, events: Events) -> None:
+        fates = np.bincount(events.fates, minlength=4).tolist()
+        tally = self.tally[job.name]
+        tally.read += len(events.fates)
+        tally.counted += fates[KEPT]
+        tally.filtered += fates[FILTERED]
+        tally.tombstones += fates[TOMBSTONE]
+        tally.rejected += fates[REJECTED]
+        self._latest[job.name] = int(events.times.max(initial=self._latest[job.name]))
+        self._folders[job.name].add(events)
+        if sum(folder.nbytes for folder in self._folders.values()) > self._budget:
+            self._spill()
+
+    def finals(self) -> Iterator[Snapshot]:
+        """Every window, ordered by job, window and key."""
+        self._spill()
+        for job in self._jobs:
+            merger, latest = self._mergers[job.name], self._latest[job.name]
+            merger.seal(latest + 3 * job.window.size)
+            for end, window in groupby(chain.from_iterable(merger.finals()), lambda s: s.end):
+                # The end of the file is not a key falling silent.
+                yield from self._by_key(s for s in window if s.events or end <= latest)
+
+    def _spill(self) -> None:
+        for name, folder in self._folders.items():
+            for pane, cells in folder.drain():
+                for segment, _ in encode_segments(cells):
+                    self._mergers[name].add(pane, segment)
+
+    def _by_key(self, snapshots: Iterator[Snapshot]) -> Iterator[Snapshot]:
+        """Sorts on disk, for a window may have more keys than memory holds."""
+        # A prefix for each window, or each scan would step over all earlier windows' deletes.
+        prefix = b"o" + next(self._windows).to_bytes(8, "big")
+        for snapshot in snapshots:
+            # Escaped so that the order of the bytes is the order of the fields.
+            fields = (
+                (text or "").encode().replace(b"\0", b"\0\1") for text in snapshot.key.values()
+            )
+            self._rows.put(prefix + b"\0\0".join(fields), wire.encode(snapshot))
+        for key, encoded in self._rows.scan(prefix):
+            self._rows.delete(key)
+            yield wire.decode(encoded)

@@ -1,0 +1,182 @@
+"""One job's open panes, as table rows. Only an index of the rows is held in memory.
+
+Keys are spread over 2^depth shards by the top bits of their hash, and a page is one shard of one
+pane. A page is a list of segments that only grows at its end, so the changelog carries what is
+new and not the whole state again. Segments are merged as they pile up.
+
+The depth follows the number of keys, so that any shard fits in memory. Changing it rewrites
+nothing: a segment keeps the depth that it was written at, and reading sorts that out.
+"""
+
+import struct
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+from zlib import crc32
+
+from sketches.metric import Metric
+from streamapp.rows import Rows
+from streamapp.windows import cells as codec
+from streamapp.windows.cells import Cell, Parts
+
+#: A page is merged when it outgrows either of these, and is too full at half of them.
+PAGE_BYTES = 4 * 2**20
+PAGE_CELLS = 16_384
+PAGE_SEGMENTS = 24
+_MAX_DEPTH = 20
+
+#: After the job's prefix: pane + 2^63, depth, shard, serial number.
+_KEY = struct.Struct(">QBIQ")
+
+
+class Shard(NamedTuple):
+    depth: int
+    number: int
+
+
+@dataclass(slots=True)
+class _Segment:
+    key: bytes
+    nbytes: int
+    cells: int
+    #: Whether no partial snapshot has shown its cells yet.
+    fresh: bool = True
+
+
+@dataclass(slots=True)
+class _Page:
+    segments: list[_Segment] = field(default_factory=list)
+    #: Its load after it was last merged whole.
+    settled: float = 0.0
+
+
+def load(nbytes: int, cells: int) -> float:
+    """How full a page of this much is, 1 being the limit."""
+    return max(nbytes / PAGE_BYTES, cells / PAGE_CELLS)
+
+
+def _load(segments: Sequence[_Segment]) -> float:
+    return load(sum(s.nbytes for s in segments), sum(s.cells for s in segments))
+
+
+class Pages:
+    def __init__(
+        self, rows: Rows, prefix: bytes, metrics: Sequence[Metric], seed: int, depth: int
+    ) -> None:
+        self.depth = depth
+        self._rows, self._prefix, self._metrics, self._seed = rows, prefix, metrics, seed
+        self._panes: dict[int, dict[int, dict[int, _Page]]] = {}  # by pane, depth and shard
+        self._serial = 0
+        for key, segment in rows.scan(prefix):
+            pane, depth, number, serial = _KEY.unpack(key[len(prefix) :])
+            self._serial = max(self._serial, serial + 1)
+            page = self._page(pane - 2**63, Shard(depth, number))
+            page.segments.append(_Segment(key, len(segment), codec.count_cells(segment)))
+
+    def panes(self, within: range | None = None) -> list[int]:
+        """The panes that hold anything, in order."""
+        if within is not None and len(within) < len(self._panes):
+            return [pane for pane in within if pane in self._panes]
+        return sorted(pane for pane in self._panes if within is None or pane in within)
+
+    def first(self) -> int | None:
+        return min(self._panes, default=None)
+
+    def deepen(self, fullness: float, cells: int) -> None:
+        """Halve the shards if this one is too full. A few huge cells gain nothing by that."""
+        if fullness > 0.5 and cells > 8:
+            self.depth = min(self.depth + 1, _MAX_DEPTH)
+
+    def add(self, pane: int, segment: bytes) -> None:
+        depth = self.depth
+        split: Iterable[tuple[int, bytes]] = [(0, segment)]
+        if depth:
+            shards: dict[int, list[Cell]] = {}
+            for cell in codec.decode_segment(segment):
+                shards.setdefault(crc32(cell.key, self._seed) >> 32 - depth, []).append(cell)
+            split = ((number, codec.encode_segment(cells)) for number, cells in shards.items())
+        for number, part in split:
+            self._write(pane, Shard(depth, number), part, fresh=True)
+            self._tidy(pane, Shard(depth, number))
+
+    def read(self, pane: int, shard: Shard, *, changes: bool = False) -> Iterator[Cell]:
+        """The shard's cells, unmerged; with `changes`, those not yet `shown`."""
+        shift = 32 - shard.depth
+        for depth, page in self._overlapping(pane, shard):
+            cells = self._cells(s for s in page.segments if s.fresh or not changes)
+            if depth < shard.depth:
+                cells = (c for c in cells if crc32(c.key, self._seed) >> shift == shard.number)
+            yield from cells
+
+    def changed_panes(self) -> list[int]:
+        return [p for p in self.panes() if any(s.fresh for s in self._segments(p))]
+
+    def shown(self, pane: int) -> None:
+        for segment in self._segments(pane):
+            segment.fresh = False
+
+    def drop(self, pane: int) -> None:
+        for segment in self._segments(pane):
+            self._rows.delete(segment.key)
+        del self._panes[pane]
+
+    def _page(self, pane: int, shard: Shard) -> _Page:
+        pages = self._panes.setdefault(pane, {}).setdefault(shard.depth, {})
+        return pages.get(shard.number) or pages.setdefault(shard.number, _Page())
+
+    def _segments(self, pane: int) -> Iterator[_Segment]:
+        for pages in self._panes[pane].values():
+            for page in pages.values():
+                yield from page.segments
+
+    def _overlapping(self, pane: int, shard: Shard) -> Iterator[tuple[int, _Page]]:
+        for depth, pages in self._panes.get(pane, {}).items():
+            first = shard.number << depth >> shard.depth
+            for number in range(first, first + (1 << max(0, depth - shard.depth))):
+                if number in pages:
+                    yield depth, pages[number]
+
+    def _cells(self, segments: Iterable[_Segment]) -> Iterator[Cell]:
+        for segment in segments:
+            stored = self._rows.get(segment.key)
+            if stored is None:
+                raise LookupError(f"the table has lost the row {segment.key.hex()}")
+            yield from codec.decode_segment(stored)
+
+    def _write(self, pane: int, shard: Shard, segment: bytes, fresh: bool) -> None:
+        key = self._prefix + _KEY.pack(pane + 2**63, *shard, self._serial)
+        self._serial += 1
+        self._rows.put(key, segment)
+        entry = _Segment(key, len(segment), codec.count_cells(segment), fresh)
+        self._page(pane, shard).segments.append(entry)
+
+    def _tidy(self, pane: int, shard: Shard) -> None:
+        page = self._page(pane, shard)
+        segments = page.segments
+        if _load(segments) > max(1.0, 2 * page.settled):
+            self._merge(pane, shard, 0)
+            page.settled = _load(segments)
+            if shard.depth == self.depth:
+                self.deepen(page.settled, sum(s.cells for s in segments))
+        elif len(segments) > PAGE_SEGMENTS:
+            # Leave the old segments that outweigh all after them, so that a byte is rewritten
+            # only a logarithmic number of times.
+            first, rest = 0, sum(s.nbytes for s in segments)
+            while first < PAGE_SEGMENTS // 2 and 3 * segments[first].nbytes > rest:
+                rest -= segments[first].nbytes
+                first += 1
+            self._merge(pane, shard, first)
+
+    def _merge(self, pane: int, shard: Shard, first: int) -> None:
+        segments = self._page(pane, shard).segments
+        merging = segments[first:]
+        del segments[first:]
+        parts: Parts = codec.collect({}, self._cells(s for s in merging if s.fresh))
+        changed = set(parts)
+        codec.collect(parts, self._cells(s for s in merging if not s.fresh))
+        for segment in merging:
+            self._rows.delete(segment.key)
+        cells = codec.merge_parts(self._metrics, parts)
+        for fresh in (False, True):
+            for blob, _ in codec.encode_segments(c for c in cells if (c.key in changed) == fresh):
+                self._write(pane, shard, blob, fresh)

@@ -1,0 +1,101 @@
+"""Puts a hopping window together in about three merges a key, however many panes it has.
+
+This is the two-stack queue. For each pane of the window before a pivot it keeps the merge from
+that pane up to the pivot; for the panes from the pivot on it keeps one running merge. When the
+window's start passes the pivot, the pivot jumps to the window's end. All of it can be computed
+again from the panes, so it lives in scratch rows: on disk, and not in the changelog.
+"""
+
+import struct
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from sketches.metric import Metric
+from streamapp.rows import Rows
+from streamapp.windows.cells import (
+    Cell,
+    Parts,
+    collect,
+    decode_segment,
+    encode_segment,
+    merge_parts,
+)
+from streamapp.windows.pages import Pages, Shard
+
+_FEW_PANES = 3
+_KEY = struct.Struct(">BI?q")
+
+
+@dataclass
+class _Stacks:
+    #: The first pane that is in neither stack.
+    end: int
+    #: The panes before the pivot, newest first.
+    front: list[int] = field(default_factory=list)
+    #: The first pane of the running merge, if it has any.
+    pivot: int | None = None
+
+
+class Sliding:
+    def __init__(
+        self, pages: Pages, scratch: Rows, prefix: bytes, metrics: Sequence[Metric]
+    ) -> None:
+        self._pages, self._scratch, self._prefix, self._metrics = pages, scratch, prefix, metrics
+        self._stacks: dict[Shard, _Stacks] = {}
+
+    def closed(self, panes: range, shard: Shard) -> Parts:
+        """The parts of a window whose panes no longer change. Windows must come in order."""
+        if len(panes) > _FEW_PANES:
+            if self._stacks and next(iter(self._stacks)).depth != shard.depth:
+                self.clear()
+            self._slide(self._stacks.setdefault(shard, _Stacks(panes.start)), panes, shard)
+        return self.peek(panes, shard)
+
+    def peek(self, panes: range, shard: Shard) -> Parts:
+        """The parts of a window that is no earlier than the last closed one."""
+        parts: Parts = {}
+        stacks = self._stacks.get(shard)
+        if stacks is not None and (stacks.pivot is None or stacks.pivot >= panes.start):
+            oldest = next((pane for pane in reversed(stacks.front) if pane >= panes.start), None)
+            if oldest is not None:
+                collect(parts, self._get(shard, oldest))
+            collect(parts, self._get(shard, None))
+            panes = range(max(stacks.end, panes.start), panes.stop)
+        for pane in self._pages.panes(panes):
+            collect(parts, self._pages.read(pane, shard))
+        return parts
+
+    def clear(self) -> None:
+        for shard, stacks in self._stacks.items():
+            for pane in (None, *stacks.front):
+                self._scratch.delete(self._key(shard, pane))
+        self._stacks.clear()
+
+    def _slide(self, stacks: _Stacks, panes: range, shard: Shard) -> None:
+        while stacks.front and stacks.front[-1] < panes.start:
+            self._scratch.delete(self._key(shard, stacks.front.pop()))
+        if stacks.pivot is not None and stacks.pivot < panes.start:
+            self._scratch.delete(self._key(shard, None))
+            stacks.pivot = None
+            stacks.front = self._pages.panes(panes)[::-1]
+            cells: list[Cell] = []
+            for pane in stacks.front:
+                cells = self._put(shard, pane, cells, [pane])
+        elif added := self._pages.panes(range(max(stacks.end, panes.start), panes.stop)):
+            self._put(shard, None, self._get(shard, None), added)
+            stacks.pivot = added[0] if stacks.pivot is None else stacks.pivot
+        stacks.end = panes.stop
+
+    def _key(self, shard: Shard, pane: int | None) -> bytes:
+        return self._prefix + _KEY.pack(*shard, pane is None, pane or 0)
+
+    def _get(self, shard: Shard, pane: int | None) -> list[Cell]:
+        stored = self._scratch.get(self._key(shard, pane))
+        return [] if stored is None else decode_segment(stored)
+
+    def _put(self, shard: Shard, at: int | None, cells: list[Cell], panes: list[int]) -> list[Cell]:
+        for pane in panes:
+            parts = collect(collect({}, cells), self._pages.read(pane, shard))
+            cells = merge_parts(self._metrics, parts)
+        self._scratch.put(self._key(shard, at), encode_segment(cells))
+        return cells

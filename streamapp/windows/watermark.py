@@ -1,0 +1,57 @@
+"""How far event time has come in a whole topic, from the marks of its partitions."""
+
+from bisect import bisect_right
+from operator import itemgetter
+
+import msgspec
+
+from streamapp.windows.clock import Mark
+
+_MAX_RISES = 512
+
+
+class Watermark(msgspec.Struct):
+    """It reads no clock of its own, so a backlog of marks means what the live ones did."""
+
+    partitions: int = 1
+    marks: dict[int, Mark] = {}
+    #: Each new highest clock, with the wall time at which it was reached. Both ascend.
+    rises: list[tuple[int, int]] = []
+    value: int | None = None
+
+    def observe(self, partition: int, partitions: int, mark: Mark) -> None:
+        self.partitions = max(self.partitions, partitions, partition + 1)
+        self.marks[partition] = mark
+        rises = self.rises
+        if mark.clock is not None and (not rises or mark.clock > rises[-1][0]):
+            rises.append((mark.clock, max(mark.moved_at, rises[-1][1] if rises else 0)))
+            if len(rises) > _MAX_RISES:
+                del rises[:-1:2]  # a forgotten rise only makes a window close later
+
+    def advance(self, idle: int | None) -> int | None:
+        """Take in the marks so far. A partition that has sent none holds everything back."""
+        if len(self.marks) < self.partitions or not self.rises:
+            return self.value
+        marks = self.marks.values()
+        reached = [self._reached(mark, idle) for mark in marks]
+        candidates = [self.value]
+        if None not in reached:
+            candidates.append(min(clock for clock in reached if clock is not None))
+        quiet_to = min(mark.quiet_to for mark in marks)
+        if idle is not None and quiet_to - max(mark.quiet_from for mark in marks) >= idle:
+            # Every partition is idle, so event time runs on with the wall clock.
+            candidates.append(self.rises[-1][0] + quiet_to - max(mark.moved_at for mark in marks))
+        self.value = max((time for time in candidates if time is not None), default=None)
+        if self.value is not None:
+            del self.rises[: max(0, bisect_right(self.rises, self.value, key=itemgetter(0)) - 1)]
+        return self.value
+
+    def _reached(self, mark: Mark, idle: int | None) -> int | None:
+        """A quiet partition has passed whatever another passed `idle` before it was last seen."""
+        if idle is None or mark.quiet_to - mark.quiet_from < idle:
+            return mark.clock
+        passed = bisect_right(self.rises, mark.quiet_to - idle, key=itemgetter(1))
+        if not passed:
+            return mark.clock
+        clock = self.rises[passed - 1][0]
+        return clock if mark.clock is None else max(clock, mark.clock)
