@@ -1,0 +1,1 @@
+"""All that touches Kafka, or the insides of Faust."""

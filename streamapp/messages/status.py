@@ -41,6 +41,8 @@ class TaskStatus(msgspec.Struct, kw_only=True):
     partition: int
     position: int
     end_offset: int
+    #: Grows whenever all jobs are reset at once.
+    epoch: int = 0
     #: When it was written, in epoch ms.
     at: int
     jobs: dict[str, JobStatus] = {}
@@ -48,3 +50,7 @@ class TaskStatus(msgspec.Struct, kw_only=True):
     #: The checkpoints since this worker took the task, and the time that they took.
     checkpoints: int = 0
     checkpoint_seconds: float = 0.0
+
+
+def task_key(topic: str, partition: int) -> bytes:
+    return TASK_PREFIX + f"{topic}/{partition}".encode()

@@ -1,0 +1,132 @@
+"""Questions to the cluster about its topics and groups. Every call blocks."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Future, wait
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from confluent_kafka import (
+    IsolationLevel,
+    KafkaError,
+    KafkaException,
+    TopicCollection,
+    TopicPartition,
+)
+from confluent_kafka.admin import (  # type: ignore[attr-defined,unused-ignore]
+    AdminClient,
+    ConfigResource,
+    OffsetSpec,
+)
+from confluent_kafka.cimpl import NewPartitions, NewTopic
+
+from streamapp.config.cluster import Kafka
+from streamapp.errors import StreamappError, Unreachable
+from streamapp.kafka.clients import confluent_settings
+
+_TIMEOUT = 8.0
+_FORBIDDEN = (
+    KafkaError.TOPIC_AUTHORIZATION_FAILED,
+    KafkaError.GROUP_AUTHORIZATION_FAILED,
+    KafkaError.CLUSTER_AUTHORIZATION_FAILED,
+    KafkaError.POLICY_VIOLATION,
+    KafkaError.INVALID_REPLICATION_FACTOR,
+    KafkaError.INVALID_CONFIG,
+    KafkaError.TOPIC_EXCEPTION,
+)
+
+
+class Forbidden(StreamappError):
+    """The cluster said no."""
+
+
+class TopicInfo(NamedTuple):
+    partitions: int
+    #: A topic that is deleted and made again gets another.
+    id: str
+
+
+class Admin:
+    def __init__(self, kafka: Kafka) -> None:
+        self._kafka = kafka
+        self._client: Any = AdminClient(confluent_settings(kafka))
+        self._client.poll(0)
+        with self._asking("describe the cluster"):
+            cluster = self._result(self._client.describe_cluster(request_timeout=_TIMEOUT))
+        self.brokers = len(cluster.nodes)
+        #: librdkafka's mock cluster has no admin API: a topic appears when it is first named.
+        self.embedded = (cluster.cluster_id or "").startswith("mockCluster")
+
+    def topic(self, name: str) -> TopicInfo | None:
+        with self._asking(f"describe the topic {name}", KafkaError.UNKNOWN_TOPIC_OR_PART):
+            if self.embedded:
+                found = self._client.list_topics(name, timeout=_TIMEOUT).topics[name]
+                return TopicInfo(len(found.partitions), "") if found.partitions else None
+            asked = self._client.describe_topics(TopicCollection([name]), request_timeout=_TIMEOUT)
+            topic = self._result(asked[name])
+            return TopicInfo(len(topic.partitions), str(topic.topic_id))
+        return None
+
+    def settings(self, topic: str) -> dict[str, str]:
+        resource = ConfigResource("topic", topic)  # type: ignore[arg-type,unused-ignore]
+        with self._asking(f"read the settings of the topic {topic}"):
+            asked = self._client.describe_configs([resource], request_timeout=_TIMEOUT)
+            return {name: entry.value for name, entry in self._result(asked[resource]).items()}
+
+    def create(
+        self, name: str, partitions: int, replication: int, settings: Mapping[str, str]
+    ) -> None:
+        topic = NewTopic(name, partitions, replication, config=dict(settings))
+        with self._asking(f"create the topic {name}", KafkaError.TOPIC_ALREADY_EXISTS):
+            self._result(self._client.create_topics([topic], request_timeout=_TIMEOUT)[name])
+
+    def grow(self, name: str, partitions: int) -> None:
+        """Another worker may have done so first, which is no error."""
+        with self._asking(f"grow {name} to {partitions} partitions", KafkaError.INVALID_PARTITIONS):
+            wanted = [NewPartitions(name, partitions)]
+            self._result(self._client.create_partitions(wanted, request_timeout=_TIMEOUT)[name])
+
+    def members(self) -> int:
+        """How many workers the app's group counts now."""
+        group = self._kafka.app
+        if not self.embedded:
+            with self._asking(f"describe the group {group}", KafkaError.GROUP_ID_NOT_FOUND):
+                asked = self._client.describe_consumer_groups([group], request_timeout=_TIMEOUT)
+                return len(self._result(asked[group]).members)
+        return 0
+
+    def offsets(self, topic: str, partitions: int, time: int | None = None) -> list[int]:
+        """Each partition's first offset at or after the time; by default, or if none, its end."""
+        ends = self._offsets(topic, partitions, OffsetSpec.latest())  # type: ignore[no-untyped-call,unused-ignore]
+        if time is None:
+            return list(ends)
+        found = self._offsets(topic, partitions, OffsetSpec.for_timestamp(max(time, 0)))
+        return [at if at >= 0 else end for at, end in zip(found, ends, strict=True)]
+
+    def _offsets(self, topic: str, partitions: int, spec: object) -> Sequence[int]:
+        wanted = {TopicPartition(topic, partition): spec for partition in range(partitions)}
+        with self._asking(f"list the offsets of {topic}"):
+            asked = self._client.list_offsets(
+                wanted, isolation_level=IsolationLevel.READ_UNCOMMITTED, request_timeout=_TIMEOUT
+            )
+            return [self._result(asked[partition]).offset for partition in wanted]
+
+    def _result(self, future: "Future[Any]") -> Any:
+        while not wait([future], 0.05).done:
+            self._client.poll(0)  # serves OAuth token refreshes
+        return future.result()
+
+    @contextmanager
+    def _asking(self, action: str, harmless: int | None = None) -> Iterator[None]:
+        try:
+            yield
+        except KafkaException as failure:
+            error = failure.args[0]
+            if error.code() in _FORBIDDEN:
+                raise Forbidden(
+                    f"Kafka refused to {action}: {error.str()} "
+                    "`streamapp check` lists the topics and ACLs that are needed."
+                ) from None
+            if error.code() != harmless:
+                raise Unreachable(
+                    f"Kafka at {self._kafka.bootstrap} failed to {action}: {error.str()}"
+                ) from None

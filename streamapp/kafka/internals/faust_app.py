@@ -1,0 +1,125 @@
+"""A Faust app whose agents take whole batches, and whose tables are written by checkpoints.
+
+Faust supplies the agents, their streams, the RocksDB tables and the partition assignor. Its own
+consumer, producer and recovery are never started: docs/architecture.md gives the reasons.
+"""
+
+import asyncio
+import shutil
+from collections.abc import AsyncIterable, Awaitable, Callable
+from pathlib import Path
+from typing import Any
+
+import faust
+from faust.app import BootStrategy
+from rocksdict import Options, Rdict
+
+from streamapp.config.cluster import Kafka
+from streamapp.rocks import disk_errors, open_database
+
+#: How many partitions of one topic may be waiting for their commits at once.
+_CONCURRENCY = 32
+
+
+class _AgentsOnly(BootStrategy):  # type: ignore[misc,unused-ignore]
+    def server(self) -> Any:
+        return self._chain(self.sensors(), self.agents())
+
+
+class _App(faust.App):  # type: ignore[misc,unused-ignore]
+    BootStrategy = _AgentsOnly
+
+
+class Turn:
+    """An agent's work on one batch, with the outcome that the batch's task waits for."""
+
+    def __init__(self, work: Callable[[], Awaitable[None]]) -> None:
+        self._work = work
+        self.done: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+
+    async def take(self) -> None:
+        # Faust would restart an agent that raised, and carry on after the batch. The task must
+        # hear of the error instead.
+        try:
+            await self._work()
+        except Exception as error:
+            self.done.set_exception(error)
+        else:
+            self.done.set_result(None)
+        finally:
+            self.done.cancel()
+            del self._work  # the stream keeps its last value, which must not keep the batch
+
+
+class FaustTable:
+    """The local side of a Faust table: a RocksDB database for each partition."""
+
+    def __init__(self, table: Any, options: Options) -> None:
+        self._store, self._options = table.data, options
+        #: The row in which Faust's store keeps the last changelog offset that it has applied.
+        self.offset_key: bytes = self._store.offset_key
+
+    def path(self, partition: int) -> Path:
+        return Path(self._store.partition_path(partition))
+
+    def open(self, partition: int) -> Rdict:
+        database = self._store._dbs[partition] = open_database(self.path(partition), self._options)
+        return database
+
+    def close(self, partition: int) -> None:
+        if (database := self._store._dbs.pop(partition, None)) is not None:
+            with disk_errors(self.path(partition)):
+                database.close()
+
+    def destroy(self, partition: int) -> None:
+        """Delete a closed partition's files."""
+        with disk_errors(self.path(partition)):
+            if self.path(partition).exists():
+                shutil.rmtree(self.path(partition))
+
+
+class FaustApp:
+    def __init__(self, kafka: Kafka, data_dir: Path, options: Options) -> None:
+        self._options = options
+        self.app: Any = _App(
+            kafka.app,
+            loop=asyncio.get_running_loop(),
+            datadir=str(data_dir),
+            store="rocksdb://",
+            table_standby_replicas=kafka.standbys,
+            web_enabled=False,
+        )
+        self.app.finalize()
+        self.app.conf.tabledir.mkdir(parents=True, exist_ok=True)
+
+    def table(self, changelog: str) -> FaustTable:
+        topic = self.app.topic(changelog, key_type=bytes, value_type=bytes)
+        table = self.app.Table(changelog, key_type=bytes, value_type=bytes, changelog_topic=topic)
+        return FaustTable(table, self._options)
+
+    def agent(self, name: str, topic: str) -> Callable[[Turn], Awaitable[None]]:
+        """Add an agent on the topic, and return what hands it a turn."""
+
+        async def take_turns(stream: AsyncIterable[Turn]) -> None:
+            async for turn in stream:
+                await turn.take()
+
+        channel = self.app.topic(topic)
+        self.app.agent(channel, name=f"{name}:{topic}", concurrency=_CONCURRENCY)(take_turns)
+
+        async def put(turn: Turn) -> None:
+            await channel.put(turn)
+
+        return put
+
+    async def start(self) -> None:
+        await self.app.start()
+        self.app.flow_control.resume()
+
+    async def stop(self) -> None:
+        await self.app.stop()
+
+    async def crashed(self) -> BaseException | None:
+        await self.app._crashed.wait()
+        reason: BaseException | None = self.app.crash_reason
+        return reason

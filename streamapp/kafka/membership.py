@@ -1,0 +1,131 @@
+"""The worker's place in the consumer group: which partitions it owns, and the group's offsets.
+
+It reads no records. It runs in a thread of its own, so that heartbeats go on during long batches.
+"""
+
+import asyncio
+import logging
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition, errors
+
+from streamapp.config.cluster import Kafka
+from streamapp.errors import StreamappError
+from streamapp.kafka.clients import aiokafka_settings
+from streamapp.kafka.internals.fetcher import METADATA_AGE_MS
+
+log = logging.getLogger(__name__)
+
+Partition = tuple[str, int]
+HEARTBEAT_SECONDS = 0.5
+
+
+class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
+    def __init__(self, kafka: Kafka, topics: Sequence[str], assignor: Any) -> None:
+        self._kafka, self._topics, self._assignor = kafka, topics, assignor
+        self._home = asyncio.get_running_loop()
+        self._loop = asyncio.new_event_loop()
+        self._consumer: Any = None
+        self._leaving = asyncio.Event()
+        #: False during a rebalance, when the partitions may be about to go to another worker.
+        self.stable = False
+
+    async def run(self, assigned: Callable[[set[Partition], set[Partition]], None]) -> None:
+        """Be a member until `leave`. `assigned` gets the active and the standby partitions."""
+        self._assigned = assigned
+        threading.Thread(target=self._loop.run_forever, name="membership", daemon=True).start()
+        try:
+            await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(self._belong(), self._loop))
+        finally:
+            self._loop.call_soon_threadsafe(self._loop.stop)
+
+    def leave(self) -> None:
+        self._loop.call_soon_threadsafe(self._leaving.set)
+
+    async def commit(self, offsets: Mapping[Partition, int]) -> bool:
+        """True proves that the group counts this worker as the owner of these partitions."""
+        if not self.stable:
+            return False
+        committing = asyncio.run_coroutine_threadsafe(self._commit(offsets), self._loop)
+        return await asyncio.wrap_future(committing)
+
+    def on_partitions_revoked(self, revoked: object) -> None:
+        """Tasks go on: most stay where they are, and a new owner fences the others."""
+        self.stable = False
+
+    def on_partitions_assigned(self, assigned: set[TopicPartition]) -> None:
+        self._consumer.pause(*assigned)
+        active = {(topic, partition) for topic, partition in assigned}
+        standby = {(topic, partition) for topic, partition in self._assignor.assigned_standbys()}
+        self._home.call_soon_threadsafe(self._assigned, active, standby - active)
+        self.stable = True
+
+    async def _commit(self, offsets: Mapping[Partition, int]) -> bool:
+        try:
+            async with asyncio.timeout(5):
+                await self._consumer.commit({TopicPartition(*p): at for p, at in offsets.items()})
+        except (errors.KafkaError, TimeoutError) as error:
+            log.debug("The group's offsets were not committed: %r", error)
+            return False
+        return True
+
+    async def _belong(self) -> None:
+        kafka = self._kafka
+        self._consumer = consumer = AIOKafkaConsumer(
+            bootstrap_servers=kafka.bootstrap,
+            client_id=kafka.app,
+            group_id=kafka.app,
+            partition_assignment_strategy=[self._assignor],
+            enable_auto_commit=False,
+            session_timeout_ms=kafka.session_timeout,
+            rebalance_timeout_ms=kafka.session_timeout,
+            request_timeout_ms=kafka.session_timeout + 10_000,
+            heartbeat_interval_ms=int(HEARTBEAT_SECONDS * 1000),
+            metadata_max_age_ms=METADATA_AGE_MS,
+            **aiokafka_settings(kafka),
+        )
+        staying = asyncio.create_task(self._stay(consumer))
+        leaving = asyncio.create_task(self._leaving.wait())
+        try:
+            await asyncio.wait([staying, leaving], return_when=asyncio.FIRST_COMPLETED)
+            if staying.done():
+                staying.result()
+        except errors.InvalidSessionTimeoutError:
+            raise StreamappError(
+                f"The broker refuses kafka.session_timeout = {kafka.session_timeout}ms. Keep it "
+                "between its group.min.session.timeout.ms and group.max.session.timeout.ms."
+            ) from None
+        except errors.GroupAuthorizationFailedError:
+            raise StreamappError(
+                f"Kafka does not let this user join the group {kafka.app}. "
+                "`streamapp check` lists the ACLs that are needed."
+            ) from None
+        except errors.InconsistentGroupProtocolError:
+            raise StreamappError(
+                f"Another kind of consumer uses the group {kafka.app}. Choose another kafka.app."
+            ) from None
+        finally:
+            self.stable = False
+            staying.cancel()
+            leaving.cancel()
+            await asyncio.wait([asyncio.create_task(consumer.stop())], timeout=2)
+
+    async def _stay(self, consumer: Any) -> None:
+        while True:
+            try:
+                await consumer.start()
+                break
+            except errors.KafkaConnectionError:
+                log.warning("Cannot reach Kafka at %s. Trying again.", self._kafka.bootstrap)
+                await asyncio.sleep(2)
+        consumer.subscribe(self._topics, listener=self)
+        while True:
+            # All is paused. Polling shows that we live, and raises what the coordinator met.
+            try:
+                await consumer.getmany(timeout_ms=1000)
+            except errors.KafkaError as error:
+                if not error.retriable:
+                    raise
+                log.debug("The group will be asked again: %r", error)

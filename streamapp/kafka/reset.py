@@ -1,0 +1,54 @@
+"""Starts jobs anew. It only rewrites the manifest: each task drops what is stale when it starts."""
+
+import asyncio
+from collections.abc import Sequence
+from typing import Literal
+
+from streamapp.config.model import Config, Job
+from streamapp.errors import StreamappError
+from streamapp.kafka.admin import Admin, TopicInfo
+from streamapp.kafka.manifest import Start, identity, restarted
+from streamapp.kafka.setup import provide_topics
+from streamapp.kafka.status_topic import read_manifest, write_manifest
+
+Position = Literal["earliest", "latest"] | int
+
+
+def require_stopped(config: Config) -> Admin:
+    admin = Admin(config.kafka)
+    if running := admin.members():
+        raise StreamappError(
+            f"The app {config.kafka.app} has {running} running worker(s). Stop them first. One "
+            f"that was killed counts as running for {config.kafka.session_timeout / 1000:g} s."
+        )
+    return admin
+
+
+def reset(config: Config, jobs: Sequence[Job] | None, to: Position) -> None:
+    """With no `jobs`, all of them: then every table is emptied too, whatever shape it is in."""
+    kafka, admin = config.kafka, require_stopped(config)
+    chosen = config.jobs if jobs is None else jobs
+    found = provide_topics(admin, config, {job.topic: _source(admin, job) for job in chosen})
+
+    def start(job: Job) -> Start:
+        source, time = found[job.topic], to if isinstance(to, int) else None
+        offsets = [] if to == "earliest" else admin.offsets(job.topic, source.partitions, time)
+        return Start(identity(job, source.id), offsets)
+
+    stored = asyncio.run(read_manifest(kafka))
+    starts = {job.name: start(job) for job in chosen}
+    manifest = restarted(stored, starts, () if jobs is None else stored.jobs)
+    if jobs is None:
+        manifest.epoch += 1
+        inner = (kafka.topics.deltas, kafka.topics.snapshots)
+        manifest.starts = {name: admin.offsets(name, found[name].partitions) for name in inner}
+    if jobs is None or not manifest.partitions:
+        manifest.partitions = found[kafka.topics.deltas].partitions
+    write_manifest(kafka, manifest)
+
+
+def _source(admin: Admin, job: Job) -> TopicInfo:
+    topic = admin.topic(job.topic)
+    if topic is None:
+        raise StreamappError(f"The topic {job.topic} of the job {job.name} does not exist.")
+    return topic

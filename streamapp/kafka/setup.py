@@ -1,0 +1,90 @@
+"""What a worker settles with the cluster before it joins the group."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Collection
+from typing import NamedTuple
+
+from streamapp.config.model import Config
+from streamapp.errors import ConfigError
+from streamapp.kafka import topics
+from streamapp.kafka.admin import Admin, TopicInfo
+from streamapp.kafka.manifest import Manifest, identity, reconciled
+from streamapp.kafka.status_topic import read_manifest, write_manifest
+
+log = logging.getLogger(__name__)
+
+
+class Setup(NamedTuple):
+    manifest: Manifest
+    #: The sources and the app's own topics.
+    topics: dict[str, TopicInfo]
+    embedded: bool
+
+
+async def set_up(config: Config, agents: Collection[str]) -> Setup:
+    """Safe to repeat, and to run in several workers at once."""
+    admin = await asyncio.to_thread(Admin, config.kafka)
+    alone = set(agents) == {"alert"}  # it may have no access to the sources
+    found = {} if alone else await _wait_for_sources(admin, config)
+    found = await asyncio.to_thread(provide_topics, admin, config, found)
+    if alone:
+        return Setup(await read_manifest(config.kafka), found, admin.embedded)
+    return Setup(await _register_jobs(admin, config, found), found, admin.embedded)
+
+
+def provide_topics(
+    admin: Admin, config: Config, sources: dict[str, TopicInfo]
+) -> dict[str, TopicInfo]:
+    found = dict(sources)
+    widest = max((topic.partitions for topic in sources.values()), default=1)
+    for wanted in topics.plan(config):
+        if wanted.follows is None:
+            partitions = wanted.partitions or widest
+        elif wanted.follows in found:
+            partitions = found[wanted.follows].partitions
+        else:
+            continue
+        found[wanted.name] = topics.provide(admin, config.kafka, wanted, partitions)
+    return found
+
+
+async def _wait_for_sources(admin: Admin, config: Config) -> dict[str, TopicInfo]:
+    found = {}
+    for name in topics.sources(config):
+        tries = 0
+        while (topic := await asyncio.to_thread(admin.topic, name)) is None:
+            if tries % 60 == 0:
+                log.warning("The topic %s does not exist. Waiting for it.", name)
+            tries += 1
+            await asyncio.sleep(0.5)
+        found[name] = topic
+    return found
+
+
+async def _register_jobs(admin: Admin, config: Config, found: dict[str, TopicInfo]) -> Manifest:
+    kafka = config.kafka
+    identities = {job.name: identity(job, found[job.topic].id) for job in config.jobs}
+    # A killed worker stays in the group for as long as its session.
+    deadline = time.monotonic() + kafka.session_timeout / 1000 + 2
+    while True:
+        running = await asyncio.to_thread(admin.members)
+        stored = await read_manifest(kafka)
+        manifest = reconciled(stored, identities)
+        if manifest is stored:
+            return stored
+        if not running:
+            break
+        if time.monotonic() > deadline:
+            raise ConfigError(
+                f"The group {kafka.app} is running with the jobs {sorted(stored.jobs)}, and this "
+                f"config has {sorted(identities)}. To add or remove a job, stop all its workers "
+                "and start them with the new config."
+            )
+        await asyncio.sleep(0.5)
+    for name in stored.jobs.keys() - identities.keys():
+        log.warning("The job %s is no longer in the config. Its open windows are dropped.", name)
+    manifest.partitions = manifest.partitions or found[kafka.topics.deltas].partitions
+    await asyncio.to_thread(write_manifest, kafka, manifest)
+    return manifest

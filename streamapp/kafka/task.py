@@ -1,0 +1,224 @@
+"""One input partition in one worker's hands, from taking it over until it is lost."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import msgspec
+
+from streamapp.config.model import Config
+from streamapp.errors import StreamappError
+from streamapp.kafka import status_topic
+from streamapp.kafka.checkpoint import Checkpoints
+from streamapp.kafka.internals.faust_app import Turn
+from streamapp.kafka.internals.fetcher import Fetched, Fetcher, OutOfRange
+from streamapp.kafka.recovery import StateGone
+from streamapp.kafka.setup import Setup
+from streamapp.kafka.table import TablePartition
+from streamapp.kafka.topics import changelog_of
+from streamapp.kafka.transactions import Outgoing, Transactions
+from streamapp.messages.status import JobStatus, TaskStatus, task_key
+from streamapp.versions import require_version
+
+log = logging.getLogger(__name__)
+
+#: How often a task that has caught up looks for more.
+_POLL_SECONDS = 0.1
+#: The most between checkpoints: when caught up, when behind, and when nothing was read.
+_LIVE_SECONDS, _BACKLOG_SECONDS, _QUIET_SECONDS = 1.0, 2.0, 5.0
+#: An agent hears of an empty fetch only this often.
+_TICK_SECONDS = 0.25
+
+
+@dataclass
+class Context:
+    """What all tasks of a worker share."""
+
+    config: Config
+    setup: Setup
+    fetcher: Fetcher
+    #: How many partitions of each input topic this worker has.
+    owned: dict[str, int]
+
+
+class Saved(NamedTuple):
+    state: bytes
+    jobs: dict[str, JobStatus]
+
+
+class Agent(Protocol):
+    """One partition's share of an agent. It is made anew after each recovery."""
+
+    async def take(self, batch: Fetched) -> None:
+        """Work through the batch from `task.position`, move that, and checkpoint when due."""
+
+    def flush(self) -> Saved:
+        """Send whatever is held in memory only, for a checkpoint follows."""
+
+    def expired(self, next_offset: int) -> None:
+        """The offsets from `task.position` up to this one were deleted unread."""
+
+
+@dataclass(frozen=True)
+class Role:
+    name: str
+    topic: str
+    #: Makes the agent from the task and its last saved state. It may move `task.position`.
+    agent: Callable[["Task", bytes | None], Agent]
+    deliver: Callable[[Turn], Awaitable[None]]
+
+
+class Task:
+    def __init__(
+        self,
+        context: Context,
+        role: Role,
+        partition: int,
+        table: TablePartition,
+        transactions: Transactions,
+    ) -> None:
+        self.context, self.table, self._role = context, table, role
+        self.topic, self.partition = role.topic, partition
+        self.manifest, self.names = context.setup.manifest, context.config.kafka.topics
+        self._changelog = changelog_of(context.config.kafka, role.topic)
+        self._checkpoints = Checkpoints(
+            transactions, table, self._changelog, partition, self.manifest
+        )
+        self.send = self._checkpoints.send
+        #: The next offset to read, and the first that the partition had at the takeover.
+        self.position = self.earliest = 0
+        #: An agent sets this to get another turn at once, with no new records.
+        self.busy = False
+        #: As of the last checkpoint. None until the task runs.
+        self.status: TaskStatus | None = None
+        self._end_offset = 0
+        self._checkpointed_at = time.monotonic()
+
+    def share(self, fraction: float) -> int:
+        """This task's part of that fraction of the memory budget, shared by its agent's tasks."""
+        owned, inner = self.context.owned, (self.names.deltas, self.names.snapshots)
+        peers = [self.topic] if self.topic in inner else [t for t in owned if t not in inner]
+        tasks = sum(owned.get(topic, 0) for topic in peers)
+        return int(self.context.config.memory * fraction) // max(tasks, 1)
+
+    def route(self, topic: str) -> int:
+        """The partition of an output topic that this task writes to."""
+        return self.partition % self.context.setup.topics[topic].partitions
+
+    def due(self, caught_up: bool, urgent: bool = False) -> bool:
+        age = time.monotonic() - self._checkpointed_at
+        pending = self._checkpoints.pending_bytes
+        if pending > self.share(1 / 16) or (urgent and caught_up):
+            return True
+        if not pending and self.status is not None and self.position == self.status.position:
+            return age >= _QUIET_SECONDS
+        return age >= (_LIVE_SECONDS if caught_up else _BACKLOG_SECONDS)
+
+    async def checkpoint(self) -> None:
+        began = time.monotonic()
+        state, jobs = self._agent.flush()
+        status = self._status(jobs)
+        encoded = msgspec.msgpack.encode(status)
+        self.send([Outgoing(self.names.status, 0, task_key(self.topic, self.partition), encoded)])
+        await self._checkpoints.commit(self.position, state)
+        self._checkpointed_at = time.monotonic()
+        status.checkpoints += 1
+        status.checkpoint_seconds += self._checkpointed_at - began
+        self.status = status
+
+    async def run(self) -> None:
+        """Ends only by an error or by being cancelled, and never in the middle of a turn."""
+        await self._start()
+        ticked = 0.0
+        while True:
+            batch = await self._fetch()
+            if batch.data or time.monotonic() - ticked >= _TICK_SECONDS:
+                ticked = time.monotonic()
+                await self._turn(batch)
+                batch = batch._replace(data=b"")
+                while self.busy:
+                    await self._turn(batch)
+            if self.position >= batch.stable:
+                # All tasks wake on the same beat, and so share their requests.
+                await asyncio.sleep(_POLL_SECONDS - time.monotonic() % _POLL_SECONDS)
+
+    async def _start(self) -> None:
+        fetcher = self.context.fetcher
+        head = await self._checkpoints.take_over(fetcher)
+        self.earliest = await fetcher.earliest(self.topic, self.partition)
+        if head is not None:
+            self.position = head.position
+        else:
+            await self._require_no_history()
+            starts = self.manifest.starts.get(self.topic, [])
+            self.position = (
+                starts[self.partition] if self.partition < len(starts) else self.earliest
+            )
+        self._agent = self._role.agent(self, None if head is None else head.state)
+        self.status = self._status(self._agent.flush().jobs)
+
+    async def _require_no_history(self) -> None:
+        """An empty changelog is a fresh start, unless the status topic remembers otherwise."""
+        key = task_key(self.topic, self.partition)
+        stored = await status_topic.latest(self.context.fetcher, self.names.status, key)
+        if stored is not None:
+            status = msgspec.msgpack.decode(stored)
+            require_version("task status", status["v"], 1)
+            if status["epoch"] >= self.manifest.epoch:
+                raise StateGone(self._changelog, self.partition)
+
+    async def _fetch(self) -> Fetched:
+        fetcher, nbytes = self.context.fetcher, min(max(self.share(1 / 64), 2**16), 2**22)
+        for _ in range(20):  # a leader that has just changed may briefly be behind
+            try:
+                batch = await fetcher.fetch(self.topic, self.partition, self.position, nbytes)
+            except OutOfRange:
+                await self._skip_expired(await fetcher.earliest(self.topic, self.partition))
+            else:
+                self._end_offset = batch.high_watermark
+                return batch
+        raise StreamappError(
+            f"Partition {self.partition} of {self.topic} ends before offset {self.position}, which "
+            "was already read: the topic was truncated or made again. Stop the workers and run "
+            "`streamapp reset CONFIG`."
+        )
+
+    async def _skip_expired(self, earliest: int) -> None:
+        if earliest <= self.position:
+            await asyncio.sleep(0.5)
+            return
+        log.error(
+            "Offsets %d to %d of %s partition %d expired before they were read, and are missing "
+            "from the results. Keep the topic's data longer, or add workers.",
+            *(self.position, earliest - 1, self.topic, self.partition),
+        )
+        self._agent.expired(earliest)
+        self.position = earliest
+
+    async def _turn(self, batch: Fetched) -> None:
+        turn = Turn(lambda: self._agent.take(batch))
+        await self._role.deliver(turn)
+        try:
+            await asyncio.shield(turn.done)
+        except asyncio.CancelledError:
+            await asyncio.gather(turn.done, return_exceptions=True)
+            raise
+
+    def _status(self, jobs: dict[str, JobStatus]) -> TaskStatus:
+        before = self.status
+        return TaskStatus(
+            agent=self._role.name,
+            topic=self.topic,
+            partition=self.partition,
+            position=self.position,
+            end_offset=max(self._end_offset, self.position),
+            epoch=self.manifest.epoch,
+            at=time.time_ns() // 1_000_000,
+            jobs=jobs,
+            state_bytes=self.table.live_bytes,
+            checkpoints=before.checkpoints if before else 0,
+            checkpoint_seconds=before.checkpoint_seconds if before else 0.0,
+        )
