@@ -1,0 +1,1 @@
+"""An event's whole way: fold, then merge, then alert."""

@@ -1,0 +1,108 @@
+"""One job in one fold task: its position, clock, tally and partial sketches."""
+
+import hashlib
+from zlib import crc32
+
+import msgspec
+import numpy as np
+
+from streamapp.agents.dead_letters import DeadLetters
+from streamapp.config.model import Job
+from streamapp.events.batch import FILTERED, REJECTED, TOMBSTONE, Events, Records, Reject
+from streamapp.kafka.record_batches import Refused
+from streamapp.kafka.task import Task
+from streamapp.kafka.transactions import Outgoing
+from streamapp.messages.deltas import Piece, encode_deltas
+from streamapp.messages.status import Tally
+from streamapp.windows.cells import Cell, encode_segments, hash_seed
+from streamapp.windows.clock import Mark, PartitionClock
+from streamapp.windows.folder import Folder
+
+
+class FoldState(msgspec.Struct):
+    #: Jobs on one topic read together, but one that was added or reset has its own place.
+    position: int
+    mark: Mark = msgspec.field(default_factory=Mark)
+    tally: Tally = msgspec.field(default_factory=Tally)
+
+
+class FoldJob:
+    def __init__(self, task: Task, job: Job, run: int, state: FoldState) -> None:
+        self.job, self.run, self._task = job, run, task
+        self.position, self.tally = state.position, state.tally
+        self.clock = PartitionClock(job, state.mark)
+        place = f"{run}/{task.partition}/{state.position}".encode()
+        self._folder = Folder(job, int.from_bytes(hashlib.sha256(place).digest()[:8], "big"))
+        self._dead_letters = DeadLetters(task, job.name)
+        #: What is bound for each partition of the deltas topic.
+        self._pieces: dict[int, list[Piece]] = {}
+        self._piece_bytes = 0
+
+    @property
+    def nbytes(self) -> int:
+        return self._folder.nbytes + self._piece_bytes
+
+    def add(self, records: Records, events: Events, now: int) -> None:
+        skip = int(np.searchsorted(records.offsets, self.position))
+        on_time, late = self.clock.read(events, records.timestamps, now, skip)
+        self._folder.add(events, on_time)
+        if self.clock.sealed is not None:
+            self._pack(self.clock.sealed)  # bytes are smaller than live sketches
+
+        fates, tally = np.bincount(events.fates[skip:], minlength=4).tolist(), self.tally
+        tally.read += len(records) - skip
+        tally.filtered += fates[FILTERED]
+        tally.tombstones += fates[TOMBSTONE]
+        tally.rejected += fates[REJECTED]
+        tally.late += len(late)
+        detail = f"its partition had passed its pane by more than grace ({self.job.window.grace}ms)"
+        rejects = [reject for reject in events.rejects if reject.row >= skip]
+        rejects += [Reject(row, "late", detail) for row in late.tolist()]
+        if rejects:
+            self._dead_letters.records(records, sorted(rejects))
+
+    def refuse(self, batch: Refused) -> None:
+        if batch.first >= self.position:
+            self.tally.read += batch.records
+            self.tally.rejected += batch.records
+            self._notice(batch.reason, batch.detail, batch.first, batch.records)
+
+    def expired(self, next_offset: int) -> None:
+        if (lost := next_offset - self.position) > 0:
+            self.tally.expired += lost
+            detail = f"offsets {self.position} to {next_offset - 1} were deleted before being read"
+            self._notice("expired", detail, self.position, lost)
+            self.position = next_offset
+
+    def flush(self) -> FoldState:
+        """Send every partial sketch, with the clock behind them."""
+        task = self._task
+        self._pack(None)
+        self._dead_letters.report()
+        targets = range(task.manifest.partitions) if self.clock.has_news else list(self._pieces)
+        at_start = task.context.setup.topics[task.topic].partitions
+        sources = max(at_start, task.context.fetcher.partitions(task.topic))
+        for target in targets:
+            pieces = self._pieces.pop(target, [])
+            deltas = encode_deltas(self.run, task.partition, sources, pieces, self.clock.mark)
+            task.send(Outgoing(task.names.deltas, target, None, delta) for delta in deltas)
+        if len(targets) == task.manifest.partitions:
+            self.clock.told()
+        self._piece_bytes = 0
+        return FoldState(self.position, self.clock.mark, self.tally)
+
+    def _pack(self, before: int | None) -> None:
+        seed, partitions = hash_seed(self.job), self._task.manifest.partitions
+        for pane, cells in self._folder.drain(before):
+            routed: dict[int, list[Cell]] = {}
+            for cell in cells:
+                routed.setdefault(crc32(cell.key, seed) % partitions, []).append(cell)
+            for target, share in routed.items():
+                for segment, events in encode_segments(share):
+                    self._pieces.setdefault(target, []).append(Piece(pane, events, segment))
+                    self._piece_bytes += len(segment)
+
+    def _notice(self, reason: str, detail: str, offset: int, count: int) -> None:
+        origin = (self._task.topic, self._task.partition, offset)
+        value = msgspec.json.encode({"first_offset": offset, "count": count})
+        self._dead_letters.notice(reason, detail, value, origin)

@@ -1,0 +1,102 @@
+"""One job in one merge task: its watermark, open windows and tally."""
+
+import time
+from collections.abc import Iterator
+
+import msgspec
+
+from streamapp.agents.dead_letters import DeadLetters
+from streamapp.config.model import Job
+from streamapp.events.keys import key_fields
+from streamapp.kafka.task import Task
+from streamapp.kafka.transactions import Outgoing
+from streamapp.messages import snapshot as wire
+from streamapp.messages.deltas import Delta, Piece
+from streamapp.messages.snapshot import Snapshot
+from streamapp.messages.status import Tally
+from streamapp.windows.cells import decode_segment
+from streamapp.windows.grid import Grid
+from streamapp.windows.merger import Merger, Progress
+from streamapp.windows.watermark import Watermark
+
+#: Partial snapshots take at most one part in this many of a task's time.
+_PARTIAL_DUTY = 10
+
+
+class MergeState(msgspec.Struct):
+    watermark: Watermark = msgspec.field(default_factory=Watermark)
+    progress: Progress = msgspec.field(default_factory=Progress)
+    tally: Tally = msgspec.field(default_factory=Tally)
+
+
+def row_prefix(run: int) -> bytes:
+    return b"p" + run.to_bytes(4, "big")
+
+
+class MergeJob:
+    def __init__(self, task: Task, job: Job, run: int, state: MergeState) -> None:
+        self.job, self.run, self._task = job, run, task
+        self._watermark, self._tally = state.watermark, state.tally
+        self._merger = Merger(job, task.table, task.table.scratch, row_prefix(run), state.progress)
+        self._dead_letters = DeadLetters(task, job.name)
+        self._partial_at = 0.0
+        self._wait_for_partial(0.0)
+
+    def add(self, delta: Delta) -> None:
+        for piece in delta.pieces:
+            if self._merger.add(piece.pane, piece.segment):
+                self._tally.counted += piece.events
+            else:
+                self._tally.late += piece.events
+                self._report_late(piece, delta.partition)
+        if delta.mark is not None:
+            self._watermark.observe(delta.partition, delta.partitions, delta.mark)
+
+    def publish(self, caught_up: bool) -> Iterator[None]:
+        """Send the finals that are due, then the partials, yielding after each bounded step."""
+        window = self.job.window
+        if (reached := self._watermark.advance(window.idle)) is not None:
+            self._merger.seal(reached - window.grace)
+        for snapshots in self._merger.finals():
+            self._send(snapshots, b"1")
+            yield
+        if (
+            window.partial is not None
+            and caught_up
+            and (began := time.monotonic()) >= self._partial_at
+        ):
+            for snapshots in self._merger.partials():
+                self._send(snapshots, b"0")
+                yield
+            self._wait_for_partial(time.monotonic() - began)
+
+    def flush(self) -> MergeState:
+        self._dead_letters.report()
+        return MergeState(
+            self._watermark, self._merger.progress, msgspec.structs.replace(self._tally)
+        )
+
+    def _wait_for_partial(self, took: float) -> None:
+        pause = max((self.job.window.partial or 0) / 1000, took * _PARTIAL_DUTY)
+        self._partial_at = time.monotonic() + pause - took
+
+    def _send(self, snapshots: list[Snapshot], final: bytes) -> None:
+        topic, partition = self._task.names.snapshots, self._task.partition
+        headers = [("job", self.job.name.encode()), ("run", b"%d" % self.run), ("final", final)]
+        self._task.send(
+            [
+                Outgoing(topic, partition, wire.kafka_key(s), wire.encode(s), headers)
+                for s in snapshots
+            ]
+        )
+
+    def _report_late(self, piece: Piece, partition: int) -> None:
+        grid = Grid(self.job)
+        start, end = grid.edge(piece.pane), grid.edge(piece.pane + 1)
+        for cell in decode_segment(piece.segment):
+            key = key_fields(self.job, cell.key)
+            value = msgspec.json.encode(
+                {"key": key, "start": start, "end": end, "events": cell.events}
+            )
+            detail = f"{cell.events} event(s) came after their window had closed for being idle"
+            self._dead_letters.notice("late", detail, value, (self.job.topic, partition, None))

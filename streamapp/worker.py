@@ -1,0 +1,149 @@
+"""A worker: the agents, their tasks, the group and the web server, on one event loop."""
+
+import asyncio
+import logging
+import signal
+import time
+from collections.abc import Callable, Collection, Mapping
+from contextlib import AsyncExitStack, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from streamapp import data_dir as directories
+from streamapp.agents.alert import Alerts
+from streamapp.agents.fold import Fold, Source
+from streamapp.agents.merge import Merge
+from streamapp.config.model import Config
+from streamapp.errors import StreamappError, Unreachable
+from streamapp.kafka import topics
+from streamapp.kafka.clients import require_broker
+from streamapp.kafka.internals.faust_app import FaustApp
+from streamapp.kafka.internals.fetcher import Fetcher
+from streamapp.kafka.membership import Membership, Partition
+from streamapp.kafka.setup import Setup, set_up
+from streamapp.kafka.supervisor import Supervisor
+from streamapp.kafka.task import Agent, Context, Role, Task
+from streamapp.messages.status import TaskStatus
+from streamapp.rocks import options_within
+from streamapp.web.server import serve
+
+log = logging.getLogger(__name__)
+
+AGENTS = ("fold", "merge", "alert")
+_STOP_SECONDS = 2.0
+
+
+class Worker:
+    def __init__(self, config: Config, data_dir: Path, agents: Collection[str] = AGENTS) -> None:
+        self._config, self._data_dir, self._agents = config, data_dir, agents
+        self._supervisor: Supervisor | None = None
+
+    def ready(self) -> bool:
+        return self._supervisor is not None and self._supervisor.ready
+
+    def statuses(self) -> list[TaskStatus]:
+        return self._supervisor.statuses() if self._supervisor else []
+
+    async def run(self) -> None:
+        """Until it is cancelled, or meets an error that no retry can mend."""
+        async with AsyncExitStack() as stack:
+            stack.enter_context(directories.claimed(self._data_dir))
+            web = serve(self._config, lambda: True, self.ready, self.statuses)
+            log.info("The dashboard is at %s", await stack.enter_async_context(web))
+            setup = await self._set_up()
+            fetcher = Fetcher(self._config.kafka, list(setup.topics))
+            await stack.enter_async_context(fetcher)
+            await self._work(Context(self._config, setup, fetcher, {}))
+
+    async def _set_up(self) -> Setup:
+        while True:
+            try:
+                await asyncio.to_thread(require_broker, self._config.kafka)
+                return await set_up(self._config, self._agents)
+            except Unreachable as error:
+                log.warning("%s Trying again.", error)
+                await asyncio.sleep(1)
+
+    def _inputs(self) -> Mapping[str, tuple[str, Callable[[Task, bytes | None], Agent]]]:
+        config, names = self._config, self._config.kafka.topics
+        inputs: dict[str, tuple[str, Callable[[Task, bytes | None], Agent]]] = {
+            names.deltas: ("merge", Merge),
+            names.snapshots: ("alert", Alerts),
+        }
+        for topic in topics.sources(config) if "fold" in self._agents else ():
+            inputs[topic] = ("fold", partial(Fold, Source(config, topic)))
+        return {topic: agent for topic, agent in inputs.items() if agent[0] in self._agents}
+
+    async def _work(self, context: Context) -> None:
+        kafka = self._config.kafka
+        faust = FaustApp(kafka, self._data_dir, options_within(self._config.memory))
+        roles = {
+            topic: (
+                Role(name, topic, agent, faust.agent(name, topic)),
+                faust.table(topics.changelog_of(kafka, topic)),
+            )
+            for topic, (name, agent) in self._inputs().items()
+        }
+        group = Membership(kafka, list(roles), faust.app.assignor)
+        supervisor = self._supervisor = Supervisor(context, roles, group.commit)
+        await faust.start()
+        belonging = asyncio.create_task(group.run(supervisor.assign))
+        watching = asyncio.create_task(self._watch(context.fetcher, group))
+        crashed = asyncio.create_task(faust.crashed())
+        try:
+            parts: list[asyncio.Future[Any]] = [supervisor.failure, belonging, watching, crashed]
+            ended, _ = await asyncio.wait(parts, return_when=asyncio.FIRST_COMPLETED)
+            raise StreamappError(f"A part of the worker has ended: {ended.pop().result()!r}")
+        finally:
+            watching.cancel()
+            crashed.cancel()
+            positions = _positions(self.statuses())
+            await supervisor.stop(_STOP_SECONDS)
+            with suppress(TimeoutError):
+                await asyncio.wait_for(group.commit(positions), 1)
+            group.leave()
+            await asyncio.wait([belonging], timeout=_STOP_SECONDS)
+            await faust.stop()
+
+    async def _watch(self, fetcher: Fetcher, group: Membership) -> None:
+        """Let the group's offsets follow the tables, and say when the worker's state changes."""
+        committed: dict[Partition, int] = {}
+        announced: set[Partition] | None = None
+        commit_at = complain_at = 0.0
+        while True:
+            await asyncio.sleep(0.1)
+            positions, now = _positions(self.statuses()), time.monotonic()
+            if not self.ready():
+                announced = None
+            elif announced != positions.keys():
+                announced = set(positions)
+                log.info("The worker is ready, with %d tasks.", len(positions))
+            if now >= complain_at and (silent := fetcher.unanswered()):
+                log.warning("Cannot reach Kafka at %s. Trying again.", ", ".join(silent))
+                complain_at = now + 10
+            elif now >= commit_at and positions != committed:
+                commit_at = now + 1
+                with suppress(TimeoutError):
+                    if await asyncio.wait_for(group.commit(positions), 2):
+                        committed = positions
+
+
+def _positions(statuses: list[TaskStatus]) -> dict[Partition, int]:
+    return {(status.topic, status.partition): status.position for status in statuses}
+
+
+def run_worker(config: Config, data_dir: Path, agents: Collection[str] = AGENTS) -> None:
+    """Blocks until SIGTERM or SIGINT."""
+
+    async def main() -> None:
+        working = asyncio.create_task(Worker(config, data_dir, agents).run())
+        for number in (signal.SIGTERM, signal.SIGINT):
+            asyncio.get_running_loop().add_signal_handler(
+                number, lambda: working.cancelling() or working.cancel()
+            )
+        with suppress(asyncio.CancelledError):
+            await working
+        log.info("The worker has stopped.")
+
+    asyncio.run(main())
