@@ -1,0 +1,1 @@
+"""Rules over snapshots, and the delivery of what they find."""

@@ -1,0 +1,50 @@
+"""A rule that fired for one key, window and item."""
+
+import hashlib
+from typing import Literal
+
+import msgspec
+
+from streamapp.messages.wire import Codec, Key
+
+VERSION = 1
+
+
+class Alert(msgspec.Struct):
+    job: str
+    rule: str
+    key: Key
+    start: int
+    end: int
+    metric: str
+    #: None unless the rule reads the items of a `top` or `prefixes` metric.
+    item: str | None
+    #: In the threshold's unit: a share for `share_above`, and a ratio for `rise_above`.
+    estimate: int | float
+    lower: int | float
+    upper: int | float
+    threshold: int | float
+    id: str = ""
+    test: str = "above"
+    #: Whether the snapshot that set it off was the final, and how many events that counted.
+    final: bool = True
+    events: int = 0
+    #: What a share or a ratio is of: the metric's total, or the baseline's median.
+    base: int | float | None = None
+    quantile: float | None = None
+    v: int = VERSION
+    type: Literal["alert"] = "alert"
+
+    def __post_init__(self) -> None:
+        if not self.id:
+            self.id = hashlib.sha256(kafka_key(self)).hexdigest()[:32]
+
+
+_codec = Codec("alert", VERSION, Alert)
+encode, decode = _codec.encode, _codec.decode
+
+
+def kafka_key(alert: Alert) -> bytes:
+    """What a rule fires at most once for."""
+    parts = (alert.job, alert.key, alert.start, alert.end, alert.rule, alert.item)
+    return msgspec.json.encode(parts, order="sorted")

@@ -1,0 +1,36 @@
+"""One key's results in one window."""
+
+from typing import Any, Literal
+
+import msgspec
+
+from streamapp.messages.wire import Codec, Key
+
+VERSION = 1
+
+
+class Snapshot(msgspec.Struct):
+    job: str
+    key: Key
+    #: The window is [start, end), in epoch milliseconds.
+    start: int
+    end: int
+    final: bool
+    events: int
+    #: Each metric's report. In a final it also holds the serialised `sketch`.
+    metrics: dict[str, dict[str, Any]]
+    v: int = VERSION
+    type: Literal["snapshot"] = "snapshot"
+
+
+_codec = Codec("snapshot", VERSION, Snapshot)
+encode, decode = _codec.encode, _codec.decode
+
+_encode_key = msgspec.json.Encoder(order="sorted").encode
+#: Job, key, start and end from a Kafka key. Raises msgspec.DecodeError for another's.
+parse_kafka_key = msgspec.json.Decoder(tuple[str, Key, int, int]).decode
+
+
+def kafka_key(snapshot: Snapshot) -> bytes:
+    """The same for a window's partials and its final, so compaction keeps the final."""
+    return _encode_key((snapshot.job, snapshot.key, snapshot.start, snapshot.end))

@@ -1,0 +1,71 @@
+"""Messages in words, for people. Users' text passes through as it is: escape it for its medium."""
+
+from collections.abc import Mapping
+from datetime import UTC, datetime, timedelta
+
+from streamapp.messages.alert import Alert
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def printable(text: str) -> str:
+    """The text on one line, with whatever a terminal would act on written as an escape."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def show_time(milliseconds: int) -> str:
+    """ISO 8601 in UTC, or the bare number outside the calendar."""
+    try:
+        moment = _EPOCH + timedelta(milliseconds=milliseconds)
+    except OverflowError:
+        return str(milliseconds)
+    precision = "milliseconds" if milliseconds % 1000 else "seconds"
+    return moment.isoformat(timespec=precision).replace("+00:00", "Z")
+
+
+def show_span(start: int, end: int) -> str:
+    first, last = show_time(start), show_time(end)
+    return f"{first} to {last[11:] if first[:11] == last[:11] else last}"
+
+
+def show_key(key: Mapping[str, str | None]) -> str:
+    return " ".join(f"{name}={'(null)' if text is None else text}" for name, text in key.items())
+
+
+def show_number(number: float) -> str:
+    return f"{round(number):,}" if 1000 <= abs(number) < 1e15 else f"{number:.4g}"
+
+
+def show_bounded(estimate: float, lower: float, upper: float, unit: str = "") -> str:
+    """`812 (786 to 838)`, or `812` where that is exact. The unit "%" shows shares."""
+    shown = [
+        f"{number:.1%}" if unit == "%" else show_number(number) + unit
+        for number in (estimate, lower, upper)
+    ]
+    return shown[0] if shown[1] == shown[2] else "{} ({} to {})".format(*shown)
+
+
+def finding(alert: Alert) -> str:
+    """What was seen, such as `/login in pages is 31.0% of 4,000, above 20%`."""
+    subject = alert.metric if alert.item is None else f"{alert.item} in {alert.metric}"
+    if alert.quantile is not None:
+        subject = f"p{alert.quantile * 100:g} of {subject}"
+    bounds, limit = (alert.estimate, alert.lower, alert.upper), show_number(alert.threshold)
+    base = show_number(alert.base or 0)
+    if alert.test == "share_above":
+        share = show_bounded(*bounds, "%")
+        return f"{subject} is {share} of {base}, above {alert.threshold * 100:g}%"
+    if alert.test == "rise_above":
+        return f"{subject} is {show_bounded(*bounds, 'x')} its usual {base}, above {limit}x"
+    if alert.test == "below" and not alert.events:
+        return f"no events any more, so {subject} is below {limit}"
+    so_far = "" if alert.final else " so far"
+    return f"{subject} is {show_bounded(*bounds)}{so_far}, {alert.test} {limit}"
+
+
+def describe(alert: Alert) -> str:
+    """The whole alert in a sentence."""
+    where = " ".join(filter(None, (alert.job, show_key(alert.key))))
+    return f"{alert.rule} ({where}): {finding(alert)}, {show_span(alert.start, alert.end)}"
