@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import re
 import ssl
 import time
 from functools import cache
@@ -11,7 +12,7 @@ from confluent_kafka import KafkaError, KafkaException, Producer
 
 from streamapp.config.cluster import Kafka
 from streamapp.config.security import Security
-from streamapp.errors import ConfigError, StreamappError
+from streamapp.errors import ConfigError, StreamappError, Unreachable
 from streamapp.kafka.oauth import tokens_for
 
 _PATIENCE_SECONDS = 6.0
@@ -76,7 +77,10 @@ def aiokafka_settings(kafka: Kafka) -> dict[str, Any]:
 
 
 def require_broker(kafka: Kafka) -> None:
-    """Returns once a broker has let us in. Raises StreamappError within 10 s otherwise."""
+    """Returns once a broker has let us in. Raises StreamappError within 10 s otherwise.
+
+    The error is `Unreachable` if trying again may help.
+    """
     deadline = time.monotonic() + _PATIENCE_SECONDS
     if kafka.security.sasl == "oauthbearer":
         tokens_for(kafka.security).get()
@@ -88,15 +92,49 @@ def require_broker(kafka: Kafka) -> None:
             return
         except KafkaException:
             probe.poll(0)
-        refused = any(error.code() == KafkaError._AUTHENTICATION for error in errors)
-        if refused or time.monotonic() > deadline:
-            raise StreamappError(_diagnosis(kafka, errors))
+        for error in errors:
+            _raise_if_refused(kafka, error)
+        if time.monotonic() > deadline:
+            raise _unreachable(kafka, errors)
 
 
-def _diagnosis(kafka: Kafka, errors: list[KafkaError]) -> str:
-    said = {error.code(): error.str() for error in errors}
-    said.pop(KafkaError._ALL_BROKERS_DOWN, None)
-    return f"cannot reach Kafka at {kafka.bootstrap}: {said}"
+def _raise_if_refused(kafka: Kafka, error: KafkaError) -> None:
+    """For the failures that no retry mends."""
+    security, said = kafka.security, _plain(error)
+    if error.code() == KafkaError._AUTHENTICATION:
+        who = f" of {security.username!r}" if security.username else ""
+        keys = "username and password" if security.username else "and the token"
+        raise StreamappError(
+            f"Kafka at {kafka.bootstrap} refused the login{who} ({said}). Check kafka.sasl, {keys}."
+        )
+    if "certificate verify failed" in said:
+        raise StreamappError(
+            f"The certificate of Kafka at {kafka.bootstrap} is not trusted. Set kafka.ca_file to "
+            "the authority that signed it, and reach the broker by a name that is in it."
+        )
+    if "alert" in said and ("certificate" in said or "unknown ca" in said):
+        raise StreamappError(
+            f"Kafka at {kafka.bootstrap} asks for a client certificate that it trusts ({said}). "
+            "Set kafka.cert_file and key_file."
+        )
+
+
+def _unreachable(kafka: Kafka, errors: list[KafkaError]) -> Unreachable:
+    causes = [_plain(error) for error in errors if error.code() != KafkaError._ALL_BROKERS_DOWN]
+    cause = causes[-1] if causes else "no answer"
+    remedy = "Check that it runs, and kafka.bootstrap or --kafka."
+    if not re.search("Connect to|resolve|setup timed out", cause):
+        # A listener that expects another protocol just hangs up.
+        remedy = (
+            f"We spoke {kafka.security.protocol}; if that listener expects something else, "
+            "set kafka.tls and kafka.sasl to match it."
+        )
+    return Unreachable(f"Cannot reach Kafka at {kafka.bootstrap} ({cause}). {remedy}")
+
+
+def _plain(error: KafkaError) -> str:
+    """Without librdkafka's name for the connection in front, and its timing behind."""
+    return re.sub(r"^\S+/\S+: | \(after \d+ms in state .*", "", error.str())
 
 
 @cache

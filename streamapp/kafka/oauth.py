@@ -16,7 +16,7 @@ from typing import Any
 
 from streamapp.config.document import read_text
 from streamapp.config.security import Security
-from streamapp.errors import StreamappError
+from streamapp.errors import StreamappError, Unreachable
 
 _TIMEOUT_SECONDS = 5
 #: The life assumed for a token that does not state its own.
@@ -81,12 +81,17 @@ class Tokens:
             value, seconds = str(reply["access_token"]), reply.get("expires_in")
             return Token(value, time.time() + float(seconds) if seconds else _expiry(value))
         except urllib.error.HTTPError as error:
-            cause = f"it answered {error.code}; check kafka.client_id, client_secret and scope"
+            passing = error.code >= 500 or error.code == 429
+            advice = "" if passing else " Check kafka.token_url, client_id and client_secret."
+            cause = f"it answered {error.code}.{advice}"
         except (OSError, HTTPException) as error:
-            cause = str(getattr(error, "reason", type(error).__name__))
+            reason = getattr(error, "reason", type(error).__name__)
+            passing = not isinstance(reason, ssl.SSLCertVerificationError)
+            cause = f"{reason}." + ("" if passing else " Set kafka.token_ca_file.")
         except (ValueError, KeyError, TypeError):
-            cause = "its answer has no access_token"
-        raise StreamappError(f"no OAuth token from {request.host}: {cause}")
+            passing, cause = False, "its answer has no access_token. Check kafka.token_url."
+        failure = Unreachable if passing else StreamappError
+        raise failure(f"No OAuth token from {request.host}: {cause}")
 
 
 @cache

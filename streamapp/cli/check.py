@@ -1,0 +1,86 @@
+"""`streamapp check`."""
+
+from collections.abc import Iterator
+
+import click
+
+from sketches.metric import Metric
+from streamapp.cli.options import with_config
+from streamapp.cli.render import printable
+from streamapp.config.model import Config, Job, Rule
+from streamapp.config.units import show_duration, show_size
+from streamapp.kafka import topics
+from streamapp.kafka.clients import confluent_settings, require_broker
+
+_TESTS = {
+    "above": "is above {:,}",
+    "below": "is below {:,}",
+    "share_above": "has an item with a share above {}",
+    "rise_above": "is over {} times its recent median",
+}
+
+
+@click.command()
+@with_config
+@click.option("--connect", is_flag=True, help="Also try to reach Kafka and log in.")
+def command(config: Config, connect: bool) -> None:
+    """Validate a config, and show what it promises and needs.
+
+    For each metric: its guarantee, and the most bytes that it takes for one key and window.
+    For the cluster: the topics and ACLs that a worker needs.
+    """
+    confluent_settings(config.kafka)  # loads the certificates
+    sections = [*(_job(job, config) for job in config.jobs), _topics(config), _acls(config)]
+    for section in sections:
+        click.echo("".join(f"{printable(line)}\n" for line in section))
+    if connect:
+        require_broker(config.kafka)
+        click.echo(f"Kafka at {config.kafka.bootstrap} let us in.")
+    click.echo("The configuration is valid.")
+
+
+def _job(job: Job, config: Config) -> Iterator[str]:
+    window = job.window
+    hop = f" every {show_duration(window.step)}" if window.step < window.size else ""
+    per = f"for each {' and '.join(job.key)}" if job.key else "with no key"
+    yield f"Job {job.name}: {show_duration(window.size)} windows{hop} over {job.topic}, {per}"
+    if job.time is None:
+        yield "  Time is the Kafka record's timestamp."
+    for each in job.metrics:
+        metric = each.metric
+        of = f" of {', '.join(map(str, each.fields))}" if each.fields else ""
+        by = f", weighted by {each.weight}" if each.weight else ""
+        yield f"  {each.name}: {metric.kind}{of}{by} ({metric.algorithm})"
+        yield f"    {metric.guarantee()}"
+        yield f"    At most {_bytes(metric, config.limits.item_bytes)}."
+        yield from (f"    Warning: {warning}" for warning in metric.warnings())
+    yield from map(_rule, job.alerts)
+
+
+def _bytes(metric: Metric, item_bytes: int) -> str:
+    usual_item = min(64, item_bytes)
+    usual, worst = metric.max_bytes(usual_item), metric.max_bytes(item_bytes)
+    text = f"{usual:,} bytes per key and window"
+    if usual == worst:
+        return text
+    return f"{text} with items of {usual_item} bytes; {show_size(worst)} with the longest allowed"
+
+
+def _rule(rule: Rule) -> str:
+    subject = rule.metric if rule.quantile is None else f"{rule.metric} at {rule.quantile}"
+    return (
+        f"  Alert {rule.name}: {subject} {_TESTS[rule.test].format(rule.threshold)} ({rule.when})"
+    )
+
+
+def _topics(config: Config) -> Iterator[str]:
+    yield "Topics. A worker creates them; where it may not, make them beforehand."
+    for topic in topics.plan(config):
+        count = f"as many as {topic.follows}" if topic.follows else topic.partitions or "any number"
+        yield f"  {topic.name}: {topic.purpose}; partitions: {count}"
+        yield "    " + " ".join(f"{name}={value}" for name, value in topic.settings.items())
+
+
+def _acls(config: Config) -> Iterator[str]:
+    yield "ACLs for the worker's user, if the cluster has an authorizer."
+    yield from (f"  {line}" for line in topics.acls(config))

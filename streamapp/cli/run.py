@@ -1,0 +1,106 @@
+"""`streamapp run`."""
+
+import sys
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+import click
+
+from streamapp.alerts.alerter import Alerter
+from streamapp.cli.progress import say, with_progress
+from streamapp.config.load import load_for_files
+from streamapp.config.model import Config, Job
+from streamapp.errors import ConfigError, StreamappError
+from streamapp.events.decoder import Decoder
+from streamapp.events.files.source import EventFile, Hints
+from streamapp.messages.plain import to_json
+from streamapp.rocks import DiskRows, open_database, options_within
+from streamapp.windows.offline import Offline
+
+_SHOWN_REJECTS = 20
+
+
+@click.command()
+@click.argument("config_path", metavar="CONFIG", type=click.Path(path_type=Path))
+@click.argument("files", metavar="FILE...", nargs=-1, required=True)
+@click.option("--all-rejects", is_flag=True, help="List every rejected record, not the first 20.")
+def command(config_path: Path, files: Sequence[str], all_rejects: bool) -> None:
+    """Run the jobs over files, without Kafka.
+
+    Reads JSON lines and arrays, CSV, TSV and access logs, compressed or not; - is standard input.
+    Prints finals and alerts as JSON lines. Rejected records and a tally go to standard error.
+    """
+    config = load_for_files(config_path)
+    for name in files:
+        if name != "-" and not Path(name).exists():
+            raise ConfigError(f"cannot read {name}: No such file or directory")
+    rejects = _Rejects(None if all_rejects else _SHOWN_REJECTS)
+    with Offline(config) as offline:
+        for name in files:
+            with closing(EventFile(name, Hints.of(config.jobs), config.limits, say)) as file:
+                _read(file, config, offline, rejects)
+        _print_results(config, offline)
+    for job, tally in offline.tally.items():
+        reasons = ", ".join(f"{n:,} {reason}" for (j, reason), n in rejects.items() if j == job)
+        say(
+            f"{job}: {tally.read:,} read, {tally.counted:,} counted, {tally.filtered:,} filtered, "
+            f"{tally.rejected:,} rejected" + (f" ({reasons})" if reasons else "")
+        )
+    for job, tally in offline.tally.items():
+        if tally.read and tally.rejected == tally.read:
+            raise StreamappError(f"the job {job} rejected every record, for the reasons above")
+
+
+class _Rejects(Counter[tuple[str, str]]):
+    """How many each job has rejected for each reason. The first of each kind are printed."""
+
+    def __init__(self, shown: int | None) -> None:
+        super().__init__()
+        self._shown = shown
+
+    def add(self, place: str, job: str, reason: str, detail: str) -> None:
+        self[job, reason] += 1
+        if self._shown is None or self[job, reason] <= self._shown:
+            say(f"{place}: {job}: {reason}: {detail}")
+        elif self[job, reason] == self._shown + 1:
+            say(f"{job}: more are {reason}; --all-rejects lists them")
+
+
+def _read(file: EventFile, config: Config, offline: Offline, rejects: _Rejects) -> None:
+    decoder = Decoder([_for_file(job, file) for job in config.jobs], config.limits)
+    for records in with_progress(file):
+        decoded = decoder.decode(records, now=time.time_ns() // 10**6)
+        for job, events in zip(config.jobs, decoded, strict=True):
+            offline.add(job, events)
+            for row, reason, detail in events.rejects:
+                rejects.add(f"{file.name}:{records.offsets[row]}", job.name, reason, detail)
+    for warning in decoder.unseen_fields():
+        say(f"Warning: {file.name}: {warning}")
+
+
+def _for_file(job: Job, file: EventFile) -> Job:
+    reading = file.reading_for(job.reading)
+    if job.time is None and reading.format != "access-log":
+        raise ConfigError(
+            f"jobs.{job.name}.time: is missing. A file has no Kafka timestamps, so name the field "
+            'that holds each event\'s time, as in time = "ts". `streamapp init FILE` finds it.'
+        )
+    return replace(job, reading=reading, time=job.time or "time")
+
+
+def _print_results(config: Config, offline: Offline) -> None:
+    out = sys.stdout.buffer
+    with (
+        tempfile.TemporaryDirectory(prefix="streamapp-") as directory,
+        closing(open_database(Path(directory), options_within(config.memory))) as database,
+    ):
+        alerter = Alerter(config.jobs, DiskRows(database))
+        for snapshot in offline.finals():
+            for message in (snapshot, *alerter.observe(snapshot)):
+                out.write(to_json(message).encode() + b"\n")
+    out.flush()

@@ -1,0 +1,1 @@
+"""Files of events, as people have them, read into the same batches that a topic gives."""

@@ -1,0 +1,116 @@
+"""What a CSV file's first rows show: its delimiter, and which row is the header."""
+
+import re
+from collections import Counter
+from collections.abc import Collection
+from itertools import islice
+from statistics import median_low
+from typing import NamedTuple
+
+from streamapp.config.reading import Reading
+from streamapp.errors import ConfigError
+from streamapp.events.files.csv_rows import cells_of, csv_records
+
+_DELIMITERS = ("\t", ";", ",", "|")
+_HEAD_BYTES = 2**18
+_HEAD_ROWS = 200
+#: A number, a date, a time or an IP address, which a column's name is not.
+_VALUE = re.compile(r"[-+]?[0-9][0-9\W]*|.*[0-9]:[0-9][0-9].*|[0-9]+\W\w+\W[0-9]+")
+
+#: The rows of a file's head, by their line numbers.
+Rows = dict[int, list[str]]
+
+
+class Layout(NamedTuple):
+    delimiter: str
+    columns: tuple[str, ...]
+    #: Rows before this line are titles and the header.
+    first_line: int
+
+
+def folded(name: str) -> str:
+    return "".join(name.split()).casefold()
+
+
+def find_layout(head: bytes, reading: Reading, wanted: Collection[str], name: str) -> Layout:
+    """`wanted` are names that the jobs use, which tell the header where its looks do not."""
+    declared = re.match(rb'"?sep=([^\w\n"])"?[^\w\n]*\n', head, re.IGNORECASE)
+    if declared and declared[1].isascii():
+        choices: Collection[str] = [declared[1].decode()]
+    else:
+        choices = [reading.delimiter] if reading.delimiter else _DELIMITERS
+    tables = {delimiter: _head_rows(head, delimiter) for delimiter in choices}
+    delimiter = max(tables, key=lambda each: _regularity(tables[each]))
+    rows = {line: row for line, row in tables[delimiter].items() if line > bool(declared)}
+
+    names = {folded(each) for each in (*wanted, *reading.columns)}
+    line = _header_line(rows, names)
+    if reading.columns and (line is None or not names & set(map(folded, rows[line]))):
+        return Layout(delimiter, reading.columns, min(rows, default=1))
+    if line is None:
+        raise ConfigError(
+            f"{name} is not JSON or an access log, and as CSV it has no header row. Name its "
+            'columns, as in columns = ["time", "user"] in the job, or --columns time,user for '
+            "init and replay"
+        )
+    columns = _named(rows[line])
+    for column in columns:
+        if folded(column) in names and list(map(folded, columns)).count(folded(column)) > 1:
+            raise ConfigError(f"{name}:{line}: two columns are named {column!r}; rename one")
+    return Layout(delimiter, _distinct(columns), line + 1)
+
+
+def _head_rows(head: bytes, delimiter: str) -> Rows:
+    batches = csv_records(iter([head[:_HEAD_BYTES]]), delimiter, _HEAD_BYTES)
+    rows = (
+        (line, (batch.values.row(row) or b"").decode(errors="replace"))
+        for batch in batches
+        for row, line in enumerate(batch.offsets.tolist())
+    )
+    return {line: cells_of(text, delimiter) for line, text in islice(rows, _HEAD_ROWS)}
+
+
+def _regularity(rows: Rows) -> tuple[int, int]:
+    """The right delimiter splits every row, and into the same number of cells."""
+    widths = Counter(len(row) for row in rows.values() if len(row) > 1)
+    width = max(widths, key=lambda each: (widths[each], each), default=0)
+    # A title has a delimiter by chance. One column may be all there is.
+    split = widths.total() if widths.total() * 2 > len(rows) or widths[width] > 1 else 0
+    return (split + widths[width], width) if split else (0, 0)
+
+
+def _header_line(rows: Rows, names: set[str]) -> int | None:
+    """Of the rows above the first that looks like data, the one that names most columns."""
+    filled = {line: [cell for cell in row if cell] for line, row in rows.items()}
+    values = {line: sum(map(bool, map(_VALUE.fullmatch, row))) for line, row in filled.items()}
+    later = list(rows)[len(rows) // 2 :]
+    if not later:
+        return None
+    usual_values = max(1, median_low(values[line] for line in later))
+    usual_width = median_low(len(filled[line]) for line in later)
+
+    scores = {}
+    for line, row in filled.items():
+        known = len(names & set(map(folded, row)))
+        if values[line] >= usual_values and len(row) >= usual_width and not known:
+            break
+        if values[line] < usual_values and len(row) * 2 > usual_width:
+            # A title is often set off by a blank line, and a header is not.
+            scores[line] = (known, len(row) - values[line], line + 1 in rows)
+    return max(scores, key=scores.__getitem__, default=None)
+
+
+def _named(header: list[str]) -> list[str]:
+    while not header[-1]:
+        header = header[:-1]
+    return [" ".join(cell.split()) or f"column{n}" for n, cell in enumerate(header, 1)]
+
+
+def _distinct(columns: list[str]) -> tuple[str, ...]:
+    seen: set[str] = set()
+    for place, column in enumerate(columns):
+        while folded(column) in seen:
+            column = f"{column}_{place + 1}"
+        seen.add(folded(column))
+        columns[place] = column
+    return tuple(columns)
