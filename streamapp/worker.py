@@ -115,6 +115,8 @@ class Worker:
             await asyncio.sleep(0.1)
             positions, now = _positions(self.statuses()), time.monotonic()
             if not self.ready():
+                if announced is not None:
+                    log.info("The worker is taking over partitions.")
                 announced = None
             elif announced != positions.keys():
                 announced = set(positions)

@@ -98,13 +98,13 @@ class FaustApp:
         return FaustTable(table, self._options)
 
     def agent(self, name: str, topic: str) -> Callable[[Turn], Awaitable[None]]:
-        """Add an agent on the topic, and return what hands it a turn."""
+        """Add an agent for the topic, and return what hands it a turn."""
 
         async def take_turns(stream: AsyncIterable[Turn]) -> None:
             async for turn in stream:
                 await turn.take()
 
-        channel = self.app.topic(topic)
+        channel = self.app.channel()
         self.app.agent(channel, name=f"{name}:{topic}", concurrency=_CONCURRENCY)(take_turns)
 
         async def put(turn: Turn) -> None:

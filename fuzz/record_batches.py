@@ -1,0 +1,66 @@
+"""Our reader of Kafka's record batches, against aiokafka's."""
+
+import google_crc32c
+from aiokafka.record.default_records import _DefaultRecordBatchBuilderPy, _DefaultRecordBatchPy
+
+from streamapp.events.batch import NO_TIME
+from streamapp.kafka.record_batches import Refused, read_runs
+
+_RECORDS_AT = 61
+
+
+def build(records: list[tuple], codec: int = 0, base: int = 0, producer: int = -1) -> bytes:
+    """A batch of (timestamp, key, value, headers)."""
+    builder = _DefaultRecordBatchBuilderPy(2, codec, producer >= 0, producer, 0, 0, 2**30)
+    for offset, record in enumerate(records):
+        builder.append(offset, *record)
+    return base.to_bytes(8, "big") + bytes(builder.build())[8:]
+
+
+def sealed(batch: bytes) -> bytes:
+    """With its length and checksum put right."""
+    length, crc = len(batch) - 12, google_crc32c.value(batch[21:])
+    return (
+        batch[:8] + length.to_bytes(4, "big") + batch[12:17] + crc.to_bytes(4, "big") + batch[21:]
+    )
+
+
+def ours(data: bytes, aborted=(), position: int = 0, limit: int = 2**26) -> list:
+    found: list = []
+    for records, _ in read_runs(data, aborted, position, limit):
+        if isinstance(records, Refused):
+            found.append(records)
+            continue
+        for row, offset in enumerate(records.offsets.tolist()):
+            key, value = records.keys.row(row), records.values.row(row)
+            found.append((offset, records.timestamps[row], key, value, list(records.headers(row))))
+    return found
+
+
+def theirs(batch: bytes) -> list:
+    return [
+        (r.offset, r.timestamp if r.timestamp >= 0 else NO_TIME, r.key, r.value, list(r.headers))
+        for r in _DefaultRecordBatchPy(batch)
+    ]
+
+
+def seeds() -> list[bytes]:
+    records = [(5, b"key", b"value", [("a", b"b"), ("c", None)]), (900, None, None, [])]
+    return [bytes([count]) + build(records[:count])[_RECORDS_AT:] for count in (1, 2)]
+
+
+def one_input(data: bytes) -> None:
+    """The first byte is the number of records, and the rest is their bytes."""
+    if not data or not data[0]:
+        return
+    header = build([(5, None, None, [])])[: _RECORDS_AT - 1]
+    batch = sealed(header + data)
+    found = ours(batch, position=0)
+    try:
+        expected = theirs(batch)
+    except Exception:
+        return  # we may be more lenient, as with a header's name that is not UTF-8
+    if all(abs(offset) < 2**62 and time < 2**62 for offset, time, *_ in expected):
+        # aiokafka also accepts what Kafka's format forbids, such as a varint of over 64 bits.
+        refused = len(found) == 1 and isinstance(found[0], Refused)
+        assert refused or found == [record for record in expected if record[0] >= 0]

@@ -1,0 +1,50 @@
+"""The long run: `make chaos`."""
+
+import argparse
+import random
+import statistics
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+from tests.chaos import verdict
+from tests.chaos.arena import Arena
+from tests.chaos.faults import Faults, inflict
+from tests.support.kafka_jars import KafkaCluster
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="make chaos", description=__doc__)
+    parser.add_argument("--faults", type=int, default=100)
+    parser.add_argument("--events", type=int, default=20_000_000, help="at least this many")
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--sabotage", choices=["no-fencing", "no-position"], help="it must fail")
+    options = parser.parse_args()
+    draws = random.Random(options.seed)
+    rate = max(2000, options.events // (options.faults * 12))
+    with (
+        tempfile.TemporaryDirectory(prefix="chaos-") as directory,
+        KafkaCluster(Path(directory, "kafka"), brokers=3) as cluster,
+        Arena(
+            *(cluster.bootstrap, Path(directory), options.seed, rate),
+            per_pane=10_000,
+            session=4,
+            sabotage=options.sabotage,
+        ) as arena,
+    ):
+        faults = Faults(arena, draws, cluster)
+        print(f"Apache Kafka {cluster.version}, 3 brokers; session_timeout {arena.session} s")
+        inflict(arena, faults.all(), options.faults, draws, partial(print, flush=True))
+        problems = arena.judge(options.events, seconds=600)
+    for name, seconds in faults.handovers.items():
+        middle, most = statistics.median(seconds), max(seconds)
+        print(f"{name}: median {middle:.1f} s, at most {most:.1f} s, of {len(seconds)}")
+    finals, alerts = verdict.expected(arena.load)
+    print(f"{options.faults} faults, {finals.total():,} finals, {alerts.total():,} alerts")
+    print(dict(arena.load.tally))
+    print("\n".join(problems) or "All appeared exactly once, with the exact counts.")
+    return 1 if problems else 0
+
+
+sys.exit(main())

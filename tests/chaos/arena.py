@@ -1,0 +1,103 @@
+"""An app, its workers and its load, for faults to be done to."""
+
+import re
+import sys
+import time
+import uuid
+from contextlib import suppress
+from pathlib import Path
+
+from tests.chaos import verdict
+from tests.chaos.load import JOBS, PARTITIONS, Load
+from tests.support.processes import STREAMAPP, Process, wait_until
+from tests.support.topics import create_topic
+
+TASKS = 3 * PARTITIONS
+_CHECKOUT = Path(__file__).parents[2]
+
+
+class Arena:
+    def __init__(self, bootstrap, directory, seed, rate, per_pane, session=3, sabotage=None):
+        self.bootstrap, self.directory, self.session = bootstrap, directory, session
+        self.app = f"chaos-{uuid.uuid4().hex[:8]}"
+        self._sabotage = sabotage
+        topic = f"{self.app}-events"
+        create_topic(bootstrap, topic, PARTITIONS)
+        self.config = directory / f"{self.app}.toml"
+        self.config.write_text(
+            f'memory = "128MB"\n[kafka]\nbootstrap = "{bootstrap}"\napp = "{self.app}"\n'
+            f'session_timeout = "{session}s"\nstandbys = {seed % 2}\n'
+            + JOBS.replace("TOPIC", topic)
+        )
+        self.load = Load(bootstrap, topic, seed, rate, per_pane)
+        #: The running workers, by the number of their data directory.
+        self.workers = {}
+
+    def __enter__(self):
+        self.load.start()
+        return self
+
+    def __exit__(self, *failure):
+        for worker in self.workers.values():
+            worker.__exit__(*failure)
+        self.load._finish_at = 0
+
+    def data_dir(self, slot):
+        return self.directory / f"{self.app}-{slot}"
+
+    def spawn(self, slot, sabotage=None, wrapper=()):
+        """A worker that the arena does not look after."""
+        what = sabotage or self._sabotage
+        program = (sys.executable, "-m", "tests.chaos.sabotage", what) if what else STREAMAPP
+        flags = ("--data-dir", self.data_dir(slot), "--port", 0)
+        return Process([*wrapper, *program, "worker", self.config, *flags], cwd=_CHECKOUT)
+
+    def start(self, slot=None):
+        slot = self.free_slot() if slot is None else slot
+        self.workers[slot] = self.spawn(slot)
+
+    def free_slot(self):
+        return min(set(range(len(self.workers) + 1)) - self.workers.keys())
+
+    def settle(self, workers=None, seconds=180):
+        """Wait until these workers, by default all, run every task. Returns how long that took."""
+        began = time.monotonic()
+
+        def all_tasks_run():
+            counts = [tasks_of(worker) for worker in workers or self.workers.values()]
+            return all(counts) and sum(counts) == TASKS
+
+        wait_until(all_tasks_run, seconds, every=0.05)
+        return time.monotonic() - began
+
+    def judge(self, at_least=0, seconds=120):
+        """End the load, let the workers drain it, and list what is wrong."""
+        self.load.finish(at_least)
+        found = []
+
+        def drained():
+            for worker in self.workers.values():
+                tasks_of(worker)
+            tasks = verdict.statuses(self.bootstrap, self.app)
+            merged = [
+                job["clock"] for t in tasks if t["agent"] == "merge" for job in t["jobs"].values()
+            ]
+            closed = len(merged) == 2 * PARTITIONS and all(c == self.load.closing for c in merged)
+            return closed and all(t["position"] == t["end_offset"] for t in tasks)
+
+        def right():
+            found[:] = verdict.problems(self.bootstrap, self.app, self.load)
+            return not found
+
+        wait_until(drained, seconds, every=1)
+        with suppress(TimeoutError):
+            wait_until(right, 8, every=2)  # the last alerts are a checkpoint behind
+        return found
+
+
+def tasks_of(worker):
+    """How many tasks the worker last said it runs, or 0 in a takeover. Raises if it died."""
+    if worker.process.poll() is not None:
+        raise AssertionError(f"a worker exited by itself:\n{worker.log()[-4000:]}")
+    said = re.findall(r"is ready, with (\d+) tasks|is taking over", worker.log())
+    return int(said[-1] or 0) if said else 0

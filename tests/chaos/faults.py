@@ -1,0 +1,148 @@
+"""The faults. Each takes a settled arena with two workers, and leaves it with two again."""
+
+import os
+import shutil
+import signal
+import subprocess
+import time
+from collections import defaultdict
+from functools import cache
+
+from tests.support.processes import wait_until
+
+#: Mounts made under this are seen by one worker alone, and end with it.
+_PRIVATE = ("unshare", "--map-root-user", "--mount", "sh", "-c")
+
+
+@cache
+def can_mount():
+    if not shutil.which("unshare"):
+        return False
+    return subprocess.run([*_PRIVATE, "true"], capture_output=True).returncode == 0
+
+
+class Faults:
+    def __init__(self, arena, random, cluster=None):
+        self._arena, self._random, self._cluster = arena, random, cluster
+        #: For each signal, the seconds until the other worker ran every task.
+        self.handovers = defaultdict(list)
+
+    def all(self):
+        faults = [self.kill, self.lose_disk, self.pause, self.terminate, self.scale, self.corrupt]
+        faults += [self.full_disk, self.read_only_disk] if can_mount() else []
+        return faults + ([self.kill_broker, self.restart_cluster] if self._cluster else [])
+
+    def kill(self):
+        self._arena.start(self._end(signal.SIGKILL))
+
+    def terminate(self):
+        self._arena.start(self._end(signal.SIGTERM))
+
+    def lose_disk(self):
+        """Restarted at once, while the group still waits for the dead one."""
+        slot = self._pick()
+        self._arena.workers.pop(slot).kill()
+        shutil.rmtree(self._arena.data_dir(slot))
+        self._arena.start(slot)
+
+    def pause(self):
+        arena = self._arena
+        sleeper = arena.workers[self._pick()]
+        os.kill(sleeper.pid, signal.SIGSTOP)
+        arena.settle([worker for worker in arena.workers.values() if worker is not sleeper])
+        time.sleep(1 + self._random.random())
+        os.kill(sleeper.pid, signal.SIGCONT)
+
+    def scale(self):
+        """Down to one worker, up to three, down to one, and up to two."""
+        arena = self._arena
+        self._end(signal.SIGTERM)
+        arena.start()
+        arena.start()
+        arena.settle()
+        self._end(signal.SIGTERM)
+        self._end(signal.SIGTERM)
+        arena.start()
+
+    def corrupt(self):
+        """Both stop, and the one whose files are overwritten must take every partition."""
+        arena = self._arena
+        self._end(signal.SIGTERM)
+        slot, worker = arena.workers.popitem()
+        assert worker.stop() == 0, worker.log()
+        pattern = self._random.choice(["*.sst", "MANIFEST-*"])
+        files = sorted(arena.data_dir(slot).rglob(pattern))
+        for path in files:
+            path.write_bytes(self._random.randbytes(path.stat().st_size))
+        arena.start(slot)
+        arena.settle()
+        assert files
+        arena.workers[slot].wait_for("Rebuilding", 5)
+        arena.start()
+
+    def full_disk(self):
+        self._bad_disk('mount -t tmpfs -o size=128k tmpfs "$0"')
+
+    def read_only_disk(self):
+        self._bad_disk('mount --bind "$0" "$0" && mount -o remount,bind,ro "$0"')
+
+    def kill_broker(self):
+        node = self._random.choice(self._cluster.nodes)
+        self._cluster.kill(node)
+        time.sleep(8 + 4 * self._random.random())
+        self._cluster.start(node)
+
+    def restart_cluster(self):
+        cluster, workers = self._cluster, self._arena.workers.values()
+        before = [len(worker.log()) for worker in workers]
+        cluster.stop()
+
+        def all_say_so():
+            logs = (worker.log()[at:] for worker, at in zip(workers, before, strict=True))
+            return all("Cannot reach Kafka at 127.0.0.1:" in log for log in logs)
+
+        began = time.monotonic()
+        wait_until(all_say_so, 60)
+        self.handovers["cluster down, until said"].append(time.monotonic() - began)
+        for node in cluster.nodes:
+            cluster.start(node, wait=False)
+        cluster.wait_ready()
+
+    def _pick(self):
+        return self._random.choice(sorted(self._arena.workers))
+
+    def _end(self, number):
+        arena, slot = self._arena, self._pick()
+        worker = arena.workers.pop(slot)
+        os.kill(worker.pid, number)
+        self.handovers[number.name].append(arena.settle())
+        assert worker.wait() == (0 if number == signal.SIGTERM else -number), worker.log()
+        return slot
+
+    def _bad_disk(self, mount):
+        """The worker must fail, and name its directory."""
+        arena = self._arena
+        slot = self._end(signal.SIGTERM)
+        wrapper = (*_PRIVATE, f'{mount} && exec "$@"', arena.data_dir(slot))
+        with arena.spawn(slot, wrapper=wrapper) as worker:
+            assert worker.wait(120) == 1
+            assert str(arena.data_dir(slot)) in worker.log()
+            assert "Traceback" not in worker.log()
+        arena.start(slot)
+
+
+def inflict(arena, faults, count, random, report=lambda line: None):
+    """Every fault in turn, in a seeded order, until there have been `count`."""
+    arena.start()
+    arena.start()
+    arena.settle()
+    due = []
+    for number in range(1, count + 1):
+        due = due or random.sample(faults, len(faults))
+        fault = due.pop()
+        time.sleep(0.5 + random.random())
+        began = time.monotonic()
+        fault()
+        arena.settle()
+        took, sent = time.monotonic() - began, arena.load.tally["read"]
+        report(f"{number:4} {fault.__name__:16} {took:5.1f} s  {sent:>12,} records")

@@ -1,0 +1,130 @@
+"""Runs `streamapp` with one thing broken: `python -m tests.chaos.sabotage WHAT ARGUMENTS...`.
+
+The product has no switches for this. They are patched in from here.
+"""
+
+import asyncio
+import os
+import signal
+import sys
+import uuid
+
+from streamapp.agents.fold import Fold
+from streamapp.cli import main
+from streamapp.kafka.checkpoint import Checkpoints
+from streamapp.kafka.membership import Membership
+from streamapp.kafka.recovery import Recovery
+from streamapp.kafka.transactions import Transactions, Unsettled
+
+#: The points between the numbered steps of streamapp.kafka.checkpoint.
+CRASHES = ("fenced", "barrier", "restored", "written", "committed", "stored")
+#: A commit that fails though it held, and one that fails with its messages written.
+DOUBTS = ("doubt-held", "doubt-open")
+_OUTPUTS = {"fold": ".deltas", "merge": ".snapshots", "alert": ".alerts"}
+
+
+def no_fencing():
+    make = Transactions.__init__
+    Transactions.__init__ = lambda self, kafka, name: make(self, kafka, f"{name}.{uuid.uuid4()}")
+
+
+def usurper():
+    """Take the fold agent's partitions without asking the group, and stay out of it."""
+
+    async def run(self, assigned):
+        sources = [topic for topic in self._topics if topic.endswith("-events")]
+        assigned({(topic, partition) for topic in sources for partition in range(4)}, set())
+        await asyncio.Future()
+
+    Membership.run = run
+
+
+def no_position():
+    """Each job reads from the start of its partition again."""
+    make = Fold.__init__
+
+    def forgetful(self, source, task, saved):
+        make(self, source, task, saved)
+        task.position = task.earliest
+        for job in self._jobs:
+            job.position = task.earliest
+
+    Fold.__init__ = forgetful
+
+
+def broken_agent():
+    async def take(self, batch):
+        raise RuntimeError("the agent is broken")
+
+    Fold.take = take
+
+
+def broken_recovery():
+    async def read(self, position, barrier):
+        raise RuntimeError("recovery is broken")
+
+    Recovery._read = read
+
+
+def fail_at(agent, point):
+    """Fail once, in one of that agent's takeovers or in a checkpoint of its that has output."""
+    make, fence, write = Transactions.__init__, Transactions.fence, Transactions._commit
+    take_over, commit = Checkpoints.take_over, Checkpoints.commit
+    waiting = [point]
+
+    def reach(transactions, here):
+        if transactions.chosen and waiting == [here]:
+            waiting.clear()
+            os.write(2, f"sabotage: {agent} {point}\n".encode())
+            if point in DOUBTS:
+                raise Unsettled("the commit timed out")
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    def has_output(messages):
+        return any(message.topic.endswith(_OUTPUTS[agent]) for message in messages)
+
+    def named(self, kafka, name):
+        make(self, kafka, name)
+        self.chosen = name.startswith(f"{kafka.app}.{agent}.")
+
+    async def fenced(self):
+        await fence(self)
+        reach(self, "fenced")
+
+    def written(self, messages):
+        barrier, output = messages[0].key == b"barrier", has_output(messages)
+        if output and self.chosen and waiting in (["written"], ["doubt-open"]):
+            self._producer.begin_transaction()
+            for topic, partition, key, value, headers in messages:
+                self._producer.produce(topic, value, key, partition, headers=headers)
+            self._producer.flush()
+            reach(self, point)
+            raise Unsettled("another task got there first")
+        offset = write(self, messages)
+        for here in ("barrier",) if barrier else ("committed", "doubt-held") if output else ():
+            reach(self, here)
+        return offset
+
+    async def restored(self, fetcher):
+        head = await take_over(self, fetcher)
+        reach(self._transactions, "restored")
+        return head
+
+    async def stored(self, position, state):
+        output = has_output(self._outbox)
+        await commit(self, position, state)
+        if output:
+            self._table._database.flush()
+            reach(self._transactions, "stored")
+
+    Transactions.__init__, Transactions.fence, Transactions._commit = named, fenced, written
+    Checkpoints.take_over, Checkpoints.commit = restored, stored
+
+
+if __name__ == "__main__":
+    what = sys.argv.pop(1)
+    if ":" in what:
+        fail_at(*what.split(":"))
+    else:
+        globals()[what.replace("-", "_")]()
+    main()

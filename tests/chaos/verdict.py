@@ -1,0 +1,73 @@
+"""Compares what an app published with what its load knows to be right."""
+
+from collections import Counter
+
+import msgpack
+
+from tests.chaos.load import EVENT_LIMIT, PANE
+from tests.support.topics import read_all
+
+JOBS = ("sites", "hopping")
+
+
+def statuses(bootstrap, app):
+    """The latest status of each task."""
+    records = read_all(bootstrap, f"{app}.status")
+    latest = {r.key(): r.value() for r in records if r.key().startswith(b"task/")}
+    return [msgpack.unpackb(value) for value in latest.values()]
+
+
+def tallies(bootstrap, app):
+    """Each job's tally, over all tasks."""
+    totals = {}
+    for status in statuses(bootstrap, app):
+        for job, state in status["jobs"].items():
+            totals.setdefault(job, Counter()).update(state["tally"])
+    return {job: +tally for job, tally in totals.items()}
+
+
+def expected(load):
+    """How often each final and each alert must appear: once."""
+    finals, alerts, hopping = Counter(), Counter(), Counter()
+    for (site, start), (events, users, hot) in load.windows.items():
+        finals["sites", site, start, events, users] += 1
+        alerts.update(("hot", site, start, page) for page in hot)
+        if events > EVENT_LIMIT:
+            alerts["busy", site, start, None] += 1
+        for back in range(5):
+            hopping[start - back * PANE] += events
+    finals.update(("hopping", None, start, events, None) for start, events in hopping.items())
+    return finals, alerts
+
+
+def published(bootstrap, app):
+    finals, alerts = Counter(), Counter()
+    for record in read_all(bootstrap, f"{app}.snapshots"):
+        s = msgpack.unpackb(record.value())
+        if s["final"]:
+            users = s["metrics"].get("users", {}).get("estimate")
+            finals[s["job"], s["key"].get("site"), s["start"], s["events"], users] += 1
+    for record in read_all(bootstrap, f"{app}.alerts"):
+        a = msgpack.unpackb(record.value())
+        alerts[a["rule"], a["key"]["site"], a["start"], a.get("item")] += 1
+    return finals, alerts
+
+
+def problems(bootstrap, app, load):
+    """A line for each way in which the output is wrong."""
+    found = [f"the load lost a record: {failure}" for failure in load.failures[:3]]
+    outputs = zip(("finals", "alerts"), expected(load), published(bootstrap, app), strict=True)
+    for name, right, seen in outputs:
+        for label, rest in (("missing", right - seen), ("wrong or repeated", seen - right)):
+            if rest:
+                found.append(f"{rest.total()} {name} {label}, such as {next(iter(rest))}")
+    totals = tallies(bootstrap, app)
+    found += [
+        f"the tally of {job} is {totals.get(job)}, not {load.tally}"
+        for job in JOBS
+        if totals.get(job) != +load.tally
+    ]
+    letters = len(read_all(bootstrap, f"{app}.dead-letters"))
+    if letters != (due := len(JOBS) * (load.tally["late"] + load.tally["rejected"])):
+        found.append(f"{letters} dead letters, not {due}")
+    return found

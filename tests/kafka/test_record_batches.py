@@ -1,0 +1,79 @@
+import random
+
+import pytest
+from aiokafka.record.legacy_records import LegacyRecordBatchBuilder
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from fuzz.record_batches import build, one_input, ours, sealed, seeds, theirs
+from streamapp.kafka.record_batches import Damaged, Refused, read_runs
+
+blobs = st.none() | st.binary(max_size=200)
+headers = st.lists(st.tuples(st.text(max_size=5), blobs), max_size=3)
+records = st.lists(st.tuples(st.integers(0, 2**42), blobs, blobs, headers), min_size=1, max_size=8)
+CODECS = range(5)
+
+
+def of(*values, **options):
+    return build([(1, None, value, []) for value in values], **options)
+
+
+def marker(base, producer):
+    batch = bytearray(of(b"", base=base, producer=producer))
+    batch[22] |= 0x20
+    return sealed(bytes(batch))
+
+
+@settings(max_examples=100, derandomize=True, deadline=None)
+@given(st.lists(st.tuples(records, st.sampled_from(CODECS)), max_size=4), st.integers(0, 30))
+def test_batches_read_as_aiokafka_reads_them(batches, position):
+    built = [build(each, codec, base=10 * n) for n, (each, codec) in enumerate(batches)]
+    expected = [record for batch in built for record in theirs(batch) if record[0] >= position]
+    cut_off = of(b"x", base=99)[:-1]
+    assert ours(b"".join(built) + cut_off, position=position) == expected
+
+
+def test_mangled_records_agree_with_aiokafka_or_are_refused():
+    draws = random.Random(1)
+    for _ in range(2000):
+        data = bytearray(draws.choice(seeds()))
+        data[draws.randrange(len(data))] = draws.randrange(256)
+        one_input(bytes(data))
+
+
+def test_aborted_transactions_and_markers_are_stepped_over():
+    data = of(b"aborted", producer=7) + of(b"other", base=1, producer=8) + marker(2, 7)
+    data += of(b"retried", base=3, producer=7) + marker(4, 7)
+    assert [record[3] for record in ours(data, aborted=[(7, 0)])] == [b"other", b"retried"]
+    assert list(read_runs(data, [(7, 0)], 4, 2**20))[-1].next_offset == 5
+
+
+@pytest.mark.parametrize("codec", CODECS)
+def test_a_batch_over_the_limit_is_refused_and_its_neighbours_are_read(codec):
+    big = of(bytes(3 * 2**20), bytes(3 * 2**20), base=1, codec=codec)
+    data = of(b"before") + big + of(b"after", base=3)
+    before, refused, after = ours(data, limit=2**22)
+    assert (before[3], refused[:3], after[3]) == (b"before", (1, 2, "too-large"), b"after")
+    assert not any(isinstance(each, Refused) for each in ours(data, limit=2**23))
+
+
+def test_many_batches_come_in_several_runs_with_nothing_lost():
+    data = b"".join(of(*[bytes(5000)] * 100, base=100 * n, codec=3) for n in range(50))
+    runs = list(read_runs(data, [], 0, 2**26))
+    assert len(runs) > 1
+    assert [o for run in runs for o in run.content.offsets.tolist()] == list(range(5000))
+    assert all(run.next_offset == run.content.offsets[-1] + 1 for run in runs)
+
+
+def test_a_wrong_checksum_is_an_error():
+    with pytest.raises(Damaged, match="offset 4"):
+        ours(of(b"value", base=4).replace(b"value", b"velue"))
+
+
+def test_the_format_from_before_kafka_0_11_is_read():
+    builder = LegacyRecordBatchBuilder(1, 0, 2**20)
+    for offset in range(3):
+        builder.append(offset, 77, b"k", b"v%d" % offset)
+    assert ours(bytes(builder.build()), position=1) == [
+        (n, 77, b"k", b"v%d" % n, []) for n in (1, 2)
+    ]
