@@ -7,7 +7,9 @@ from typing import Any
 
 import click
 
-from streamapp.config.load import load_config
+from streamapp.config.jobs import read_reading
+from streamapp.config.load import load_cluster, load_config
+from streamapp.config.section import Section
 
 kafka_option = click.option(
     "--kafka", metavar="HOST:PORT", help="The brokers to use, in place of kafka.bootstrap."
@@ -22,3 +24,39 @@ def with_config(function: Callable[..., Any]) -> Callable[..., Any]:
         return function(*args, config=load_config(config, bootstrap=kafka), **others)
 
     return click.argument("config", type=click.Path(path_type=Path))(kafka_option(loading))
+
+
+def with_cluster(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Adds --kafka and --config, for a command that has no CONFIG. Passes `kafka`, `registry`."""
+
+    @functools.wraps(function)
+    def loading(*args: Any, config: Path | None, kafka: str | None, **others: Any) -> Any:
+        cluster, registry = load_cluster(config, kafka)
+        return function(*args, kafka=cluster, registry=registry, **others)
+
+    purpose = "A config whose [kafka] section says where the brokers are and how to log in."
+    return kafka_option(
+        click.option("--config", type=click.Path(path_type=Path), help=purpose)(loading)
+    )
+
+
+def with_reading(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Adds the options for what a file cannot tell of itself, and passes them as `reading`."""
+    options = {
+        "encoding": ("NAME", "The file's code page, such as cp1252, if it is not Unicode."),
+        "delimiter": ("CHAR", "What stands between the cells of CSV, if not , ; | or a tab."),
+        "columns": ("A,B,...", "The names of the columns, for CSV with no header."),
+        "time_format": ("FORMAT", "How times are written, such as '%d/%m/%Y %H:%M'."),
+        "timezone": ("ZONE", "The zone of times that name none, such as Europe/Berlin."),
+    }
+
+    @functools.wraps(function)
+    def reading(*args: Any, **others: Any) -> Any:
+        given = {key: others.pop(key) for key in options}
+        if given["columns"]:
+            given["columns"] = [name.strip() for name in given["columns"].split(",")]
+        return function(*args, reading=read_reading(Section(given)), **others)
+
+    for key, (metavar, purpose) in reversed(options.items()):
+        click.option(f"--{key.replace('_', '-')}", metavar=metavar, help=purpose)(reading)
+    return reading

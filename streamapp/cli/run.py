@@ -17,7 +17,8 @@ from streamapp.config.load import load_for_files
 from streamapp.config.model import Config, Job
 from streamapp.errors import ConfigError, StreamappError
 from streamapp.events.decoder import Decoder
-from streamapp.events.files.source import EventFile, Hints
+from streamapp.events.files.hints import Hints
+from streamapp.events.files.source import EventFile
 from streamapp.messages.plain import to_json
 from streamapp.rocks import DiskRows, open_database, options_within
 from streamapp.windows.offline import Offline

@@ -31,8 +31,7 @@ def read_job(job: Section, default_topic: str | None) -> Job:
         raise job.error("name", f"{name!r} must be 1 to 100 letters, digits, '.', '_' and '-'")
     topic = job.get("topic", str, default_topic or REQUIRED)
     check_topic_name(job.path_of("topic"), topic)
-    _check_timezone(job)
-    reading = job.fill(Reading)
+    reading = read_reading(job)
     if "filter" in job and not callable(job.values["filter"]):
         raise job.error("filter", "must be a Python function; in a file, use `where`")
 
@@ -59,6 +58,11 @@ def read_job(job: Section, default_topic: str | None) -> Job:
         max_future=job.get("max_future", int, Job.max_future, "duration"),
         reading=reading,
     )
+
+
+def read_reading(job: Section) -> Reading:
+    _check_timezone(job)
+    return job.fill(Reading)
 
 
 def _check_timezone(job: Section) -> None:

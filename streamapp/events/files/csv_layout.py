@@ -10,9 +10,9 @@ from typing import NamedTuple
 from streamapp.config.reading import Reading
 from streamapp.errors import ConfigError
 from streamapp.events.files.csv_rows import cells_of, csv_records
+from streamapp.events.files.forms import HEAD_BYTES
 
 _DELIMITERS = ("\t", ";", ",", "|")
-_HEAD_BYTES = 2**18
 _HEAD_ROWS = 200
 #: A number, a date, a time or an IP address, which a column's name is not.
 _VALUE = re.compile(r"[-+]?[0-9][0-9\W]*|.*[0-9]:[0-9][0-9].*|[0-9]+\W\w+\W[0-9]+")
@@ -26,6 +26,7 @@ class Layout(NamedTuple):
     columns: tuple[str, ...]
     #: Rows before this line are titles and the header.
     first_line: int
+    header_line: int | None = None
 
 
 def folded(name: str) -> str:
@@ -38,7 +39,8 @@ def find_layout(head: bytes, reading: Reading, wanted: Collection[str], name: st
     if declared and declared[1].isascii():
         choices: Collection[str] = [declared[1].decode()]
     else:
-        choices = [reading.delimiter] if reading.delimiter else _DELIMITERS
+        given = reading.delimiter
+        choices = [given] if given and given.encode() in head else _DELIMITERS
     tables = {delimiter: _head_rows(head, delimiter) for delimiter in choices}
     delimiter = max(tables, key=lambda each: _regularity(tables[each]))
     rows = {line: row for line, row in tables[delimiter].items() if line > bool(declared)}
@@ -57,11 +59,11 @@ def find_layout(head: bytes, reading: Reading, wanted: Collection[str], name: st
     for column in columns:
         if folded(column) in names and list(map(folded, columns)).count(folded(column)) > 1:
             raise ConfigError(f"{name}:{line}: two columns are named {column!r}; rename one")
-    return Layout(delimiter, _distinct(columns), line + 1)
+    return Layout(delimiter, _distinct(columns), line + 1, line)
 
 
 def _head_rows(head: bytes, delimiter: str) -> Rows:
-    batches = csv_records(iter([head[:_HEAD_BYTES]]), delimiter, _HEAD_BYTES)
+    batches = csv_records(iter([head[:HEAD_BYTES]]), delimiter, HEAD_BYTES)
     rows = (
         (line, (batch.values.row(row) or b"").decode(errors="replace"))
         for batch in batches

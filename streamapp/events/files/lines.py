@@ -3,16 +3,22 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sketches.columns import Ints, Texts
 from streamapp.events.batch import NO_TIME, Records
 
 
-def records_at(data: bytes, starts: Ints, ends: Ints, lines: Ints) -> Records:
+def records_at(data: bytes | memoryview, starts: Ints, ends: Ints, lines: Ints) -> Records:
     count = len(starts)
     values = Texts(np.frombuffer(data, np.uint8), starts, (ends - starts).astype(np.int32))
     keys = Texts(np.empty(0, np.uint8), np.zeros(count, np.int64), np.full(count, -1, np.int32))
     return Records(values, keys, lines, np.full(count, NO_TIME, np.int64))
+
+
+def rows_of(records: Records, keep: NDArray[np.bool_]) -> Records:
+    data, starts, lengths = records.values
+    return records_at(data.data, starts[keep], (starts + lengths)[keep], records.offsets[keep])
 
 
 def whole_lines(blocks: Iterator[bytes], longest: int) -> Iterator[bytes]:

@@ -4,9 +4,12 @@ import bz2
 import gzip
 import io
 import lzma
+import math
 import os
 import re
+import select
 import sys
+import time
 import zlib
 from collections.abc import Callable, Iterator
 from typing import Any, BinaryIO
@@ -19,6 +22,9 @@ else:
     from backports import zstd
 
 BLOCK_BYTES = 2**21
+_MAGIC_BYTES = 8
+#: How long a live pipe's line may wait for others.
+_GATHER_SECONDS = 0.25
 #: By their first bytes. A zstd file may start with a skippable frame.
 _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
     rb"\x1f\x8b": gzip.open,
@@ -38,12 +44,12 @@ _UNREADABLE = {
 class RawFile(io.RawIOBase):
     """Reads forwards only, so that a pipe is as good as a file."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, live: bool = False) -> None:
         self.name = "standard input" if name == "-" else name
         #: How much of it has been read, and its size if that is known, before decompression.
         self.position = 0
         self.size: int | None = None
-        self._head = b""
+        self._head, self._live = b"", live
         try:
             self._file: BinaryIO = sys.stdin.buffer if name == "-" else open(name, "rb")  # noqa: SIM115
             self.size = None if name == "-" else os.path.getsize(name) or None
@@ -59,14 +65,27 @@ class RawFile(io.RawIOBase):
         if self._head:
             data, self._head = self._head[:size], self._head[size:]
         else:
-            data = self._file.read(size)
+            data = self._fill(size)
         self.position += len(data)
         return data
+
+    def _fill(self, size: int) -> bytes:
+        if not self._live or self._file.seekable():
+            return self._file.read(size)
+        data, deadline = bytearray(), math.inf
+        while len(data) < size and time.monotonic() < deadline:
+            if select.select([self._file], [], [], 0.05)[0]:
+                if not (more := os.read(self._file.fileno(), min(size - len(data), 2**16))):
+                    break
+                data += more
+                if len(data) >= _MAGIC_BYTES or self.position:
+                    deadline = min(deadline, time.monotonic() + _GATHER_SECONDS)
+        return bytes(data)
 
     def blocks(self) -> Iterator[bytes]:
         """Raises StreamappError for a damaged archive, and ConfigError for a form we lack."""
         try:
-            self._head = self._file.read(BLOCK_BYTES)
+            self._head = self._fill(BLOCK_BYTES)
             stream: Any = self
             for magic, decompressed in _DECOMPRESSORS.items():
                 if re.match(magic, self._head):

@@ -18,10 +18,11 @@ codecs.register_error("streamapp.invalid", lambda error: ("\udcff", error.end)) 
 
 
 def utf8_blocks(blocks: Iterator[bytes], encoding: str | None) -> Iterator[bytes]:
-    """What the file marks outranks `encoding`. Without either, the bytes pass as they are."""
+    """What the file shows outranks `encoding`. Without either, the bytes pass as they are."""
     head = next(blocks, b"")
     blocks = chain([head], blocks)
-    codec = marked_encoding(head) or encoding or "utf-8"
+    shows_utf8 = not_utf8(head) is None and has_utf8_letters(head)
+    codec = marked_encoding(head) or (None if shows_utf8 else encoding) or "utf-8"
     try:
         "a".encode(codec)
     except (LookupError, ValueError):
