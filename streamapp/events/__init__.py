@@ -1,0 +1,1 @@
+"""From records to what each job counts: formats, fields, values and times."""

@@ -1,0 +1,23 @@
+"""The formats of a record's value."""
+
+from streamapp.config.reading import Limits, Reading, Registry
+from streamapp.errors import ConfigError
+from streamapp.events.formats.access_log import AccessLog
+from streamapp.events.formats.base import Format
+from streamapp.events.formats.csv_lines import Csv
+from streamapp.events.formats.json_objects import Json
+from streamapp.events.formats.msgpack_maps import Msgpack
+
+
+def open_format(reading: Reading, limits: Limits, registry: Registry | None) -> Format:
+    """Raises ConfigError if a setting or a package that the format needs is missing."""
+    match reading.format:
+        case "json":
+            return Json(limits)
+        case "msgpack":
+            return Msgpack(limits)
+        case "csv":
+            return Csv(limits, reading)
+        case "access-log":
+            return AccessLog(limits, reading)
+    raise ConfigError(f"format: {reading.format} is not available")

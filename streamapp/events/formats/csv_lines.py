@@ -1,0 +1,65 @@
+"""One CSV row a record, with the columns that the job names."""
+
+import re
+
+from streamapp.config.reading import Limits, Reading
+from streamapp.errors import ConfigError
+from streamapp.events.formats.base import Event, Format, Undecodable
+
+
+def folded(name: str) -> str:
+    return "".join(name.split()).casefold()
+
+
+class Csv(Format):
+    """Cells are trimmed, unless they are quoted."""
+
+    def __init__(self, limits: Limits, reading: Reading) -> None:
+        super().__init__(limits)
+        if not reading.columns:
+            raise ConfigError('columns: is missing; name them, as in columns = ["time", "user"]')
+        self._columns = tuple(name.strip() for name in reading.columns)
+        self._folded = [folded(name) for name in self._columns]
+        self._delimiter = reading.delimiter or ","
+        self._encoding = reading.encoding or "utf-8"
+        sign, pad = re.escape(self._delimiter), "" if self._delimiter == " " else " *+"
+        # Not the csv module: its limit on a cell's size is global, and it cannot trim.
+        self._cell = re.compile(
+            rf'{pad}(?:"((?:[^"]++|"")*+)"{pad}|(?!")([^{sign}\r\n]*+))({sign}|\Z)'
+        ).match
+
+    def spelled(self, path: str) -> str:
+        known = path not in self._columns and folded(path) in self._folded
+        return self._columns[self._folded.index(folded(path))] if known else path
+
+    def parse(self, data: bytes) -> Event:
+        try:
+            line = data.decode(self._encoding).removeprefix("\ufeff").rstrip("\r\n")
+        except UnicodeError:
+            raise Undecodable(
+                f'the row is not in {self._encoding}; name its code page, as in encoding = "cp1252"'
+            ) from None
+        cells, wanted = self.cells(line), len(self._columns)
+        if len(cells) < wanted or any(cells[wanted:]):
+            raise Undecodable(
+                f"the row has {len(cells)} cells, and there are {wanted} columns; "
+                f"check `columns` and `delimiter` (now {self._delimiter!r})"
+            )
+        if not any(cells):
+            raise Undecodable("the row is empty")
+        return dict(zip(self._columns, cells, strict=False))
+
+    def cells(self, line: str) -> list[str]:
+        if '"' not in line and "\n" not in line and "\r" not in line:
+            return [cell.strip(" \t") for cell in line.split(self._delimiter)]
+        cells, at = [], 0
+        while found := self._cell(line, at):
+            quoted, bare, more = found.groups()
+            cells.append(bare.strip(" \t") if quoted is None else quoted.replace('""', '"'))
+            if not more:
+                return cells
+            at = found.end()
+        raise Undecodable(
+            f"cell {len(cells) + 1} has an unclosed quote, text after its quotes, or a line break "
+            "outside them; each record must be one CSV row"
+        )

@@ -1,0 +1,111 @@
+"""Values are text: the one spelling of each, and the numbers that a text stands for.
+
+Every ValueError here finishes a sentence that starts with the field's name.
+"""
+
+import math
+import re
+from collections.abc import Mapping
+from datetime import date, time
+from decimal import Decimal
+from typing import Any
+
+import msgspec
+import numpy as np
+
+_NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,4})?").fullmatch
+#: Thousands are set off by points, spaces or apostrophes.
+_COMMA_NUMBER = re.compile(
+    r"[-+]?(?:[1-9][0-9]{0,2}(?:[. '\xa0\u202f][0-9]{3})+|[0-9]+)(?:,[0-9]+)?(?:[eE][-+]?[0-9]+)?"
+).fullmatch
+_TO_POINT = str.maketrans(",", ".", ". '\xa0\u202f")
+_LONGEST_NUMBER = 400
+_SHOWN = 40
+
+
+def shown(text: str) -> str:
+    """Short, and safe in a log line."""
+    return repr(text) if len(text) <= _SHOWN else f"{text[:_SHOWN]!r}..."
+
+
+def text_of(value: Any) -> bytes | None:
+    """UTF-8, or None for what is null or empty."""
+    kind = type(value)
+    if kind is str:
+        try:
+            return value.encode() or None  # type: ignore[no-any-return]
+        except UnicodeEncodeError:
+            raise ValueError("holds half a surrogate pair, which is not Unicode text") from None
+    if value is None:
+        return None
+    if kind is int:
+        return b"%d" % value
+    if kind is bool:
+        return b"true" if value else b"false"
+    if isinstance(value, float):
+        if value.is_integer():
+            return b"%d" % value
+        return None if math.isnan(value) else float.__repr__(value).encode()
+    return _rare_text(value)
+
+
+def _rare_text(value: Any) -> bytes | None:
+    if isinstance(value, bytes | bytearray):
+        try:
+            return value.decode().encode() or None
+        except UnicodeDecodeError:
+            return b"0x" + value.hex().encode()
+    if isinstance(value, Mapping):
+        inner = next(iter(value), "id")
+        raise ValueError(f"is an object; name a field inside it, such as {shown(f'.{inner}')}")
+    if isinstance(value, list | set | msgspec.msgpack.Ext):
+        raise ValueError("is not a single value; of a list, name an element, such as '.0'")
+    if isinstance(value, tuple):
+        return composite([text_of(part) for part in value])
+    if isinstance(value, date | time):
+        return value.isoformat().encode()
+    if isinstance(value, Decimal):
+        whole = abs(value.adjusted()) < _LONGEST_NUMBER and value == value.to_integral_value()
+        return text_of(int(value) if whole and value.is_finite() else float(value))
+    if isinstance(value, np.number | np.bool_):
+        return text_of(value.item())
+    return text_of(str.__str__(value) if isinstance(value, str) else str(value))
+
+
+def composite(parts: list[bytes | None]) -> bytes | None:
+    """Several fields as one item: a JSON array of their texts, if each has one."""
+    if not all(parts):
+        return None
+    return msgspec.json.encode([part.decode() for part in parts if part])
+
+
+def plain_number(text: str, decimal: str | None) -> str:
+    """With a decimal point and nothing between the thousands."""
+    text = text.strip()
+    if len(text) > _LONGEST_NUMBER:
+        raise ValueError(f"is {shown(text)}, too long for a number")
+    if decimal == ",":
+        if _COMMA_NUMBER(text) and _NUMBER(plain := text.translate(_TO_POINT)):
+            return plain
+        advice = ' where decimal = ","' if _NUMBER(text) else ""
+    elif _NUMBER(text):
+        return text
+    else:
+        advice = '; if its comma marks decimals, set decimal = ","' if _COMMA_NUMBER(text) else ""
+    raise ValueError(f"is {shown(text)}, not a number{advice}")
+
+
+def number_of(text: str, decimal: str | None = None) -> float:
+    number = float(plain_number(text, decimal))
+    if math.isinf(number):
+        raise ValueError(f"is {shown(text)}, beyond what a float holds")
+    return number
+
+
+def weight_of(text: str, decimal: str | None = None) -> int:
+    number = Decimal(plain_number(text, decimal))
+    if not -(2**63) < number < 2**63:
+        raise ValueError(f"is {shown(text)}, and a `weight` must fit 64 bits")
+    if number != number.to_integral_value():
+        raise ValueError(f"is {shown(text)}, and a `weight` must be whole; use cents or the like")
+    return int(number)
