@@ -20,6 +20,7 @@ from streamapp.config.web import Web
 from streamapp.errors import StreamappError
 from streamapp.messages.status import TaskStatus
 from streamapp.web import access
+from streamapp.web.dashboard.routes import Dashboard
 
 DEFAULT_PORT = 6066
 
@@ -45,6 +46,7 @@ async def serve(
     app.router.add_get("/healthz", _probe(live, "live"))
     app.router.add_get("/readyz", _probe(ready, "ready"))
     app.router.add_get("/metrics", _metrics(tasks, ready))
+    Dashboard(config).add_to(app)
     runner = web.AppRunner(app, access_log=None, logger=log, shutdown_timeout=1)
     await runner.setup()
     try:
@@ -66,7 +68,8 @@ async def _listen(runner: web.AppRunner, settings: Web) -> str:
                 raise
             await bind(0)
     except OSError as error:
-        cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror or error
+        number = error.errno or 0  # negative when the name did not resolve
+        cause = os.strerror(number) if number > 0 else error.strerror or error
         raise StreamappError(
             f"cannot listen on {settings.host} port {port}: {cause}; "
             "choose another with --port, or with host and port under [web]"

@@ -1,0 +1,114 @@
+"""The page, its files, and the JSON that it asks for. That JSON is the page's alone, and no API."""
+
+import asyncio
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import msgspec
+from aiohttp import web
+
+from streamapp.config.model import Config
+
+if TYPE_CHECKING:
+    from streamapp.web.dashboard.board import Board
+
+#: With no request for this long, the readers stop and what they kept is dropped.
+IDLE_SECONDS = 120.0
+
+_STATIC = Path(__file__).parent.parent / "static"
+# Not the system's table of types, which can call a script text/plain.
+_TYPES = {
+    ".html": "text/html",
+    ".css": "text/css",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
+}
+
+
+class Dashboard:
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        # Only this thread touches the board, and the loop's own pool stays free for the agents.
+        self._thread = ThreadPoolExecutor(1, "dashboard")
+        self._board: Board | None = None
+        self._idle: asyncio.TimerHandle | None = None
+
+    def add_to(self, app: web.Application) -> None:
+        app.router.add_get("/", self._file)
+        app.router.add_get("/static/{name}", self._file)
+        app.router.add_get("/dashboard/overview", self._overview)
+        app.router.add_get("/dashboard/keys", self._keys)
+        app.router.add_get("/dashboard/key", self._key)
+        app.on_cleanup.append(self._close)
+
+    async def _file(self, request: web.Request) -> web.Response:
+        name = request.match_info.get("name", "index.html")
+        body = await asyncio.wrap_future(self._thread.submit(_read_static, name))
+        return web.Response(body=body, content_type=_TYPES[Path(name).suffix], charset="utf-8")
+
+    async def _overview(self, request: web.Request) -> web.Response:
+        return await self._answer(lambda board: board.overview())
+
+    async def _keys(self, request: web.Request) -> web.Response:
+        asked = request.query
+        return await self._answer(
+            lambda board: board.windows.keys(
+                asked["job"],
+                closed=asked.get("window") != "open",
+                search=asked.get("search", ""),
+                sort=asked.get("sort", "events"),
+                ascending=asked.get("ascending") == "true",
+                offset=max(0, int(asked.get("offset", 0))),
+            )
+        )
+
+    async def _key(self, request: web.Request) -> web.Response:
+        asked = request.query
+        return await self._answer(
+            lambda board: board.windows.key(
+                asked["job"],
+                int(asked["id"], 16),
+                int(asked["start"]) if "start" in asked else None,
+            )
+        )
+
+    async def _answer(self, read: Callable[["Board"], Any]) -> web.Response:
+        if self._idle is not None:
+            self._idle.cancel()
+        loop = asyncio.get_running_loop()
+        self._idle = loop.call_later(IDLE_SECONDS, self._thread.submit, self._drop_board)
+        body = await loop.run_in_executor(self._thread, self._read, read)
+        return web.Response(body=body, content_type="application/json")
+
+    def _read(self, read: Callable[["Board"], Any]) -> bytes:
+        from streamapp.web.dashboard.board import Board
+
+        self._board = self._board or Board(self._config)
+        try:
+            return msgspec.json.encode(read(self._board))
+        except (KeyError, ValueError, OverflowError) as error:
+            raise web.HTTPBadRequest(text=f"Missing, unknown or malformed: {error!a}\n") from None
+
+    def _drop_board(self) -> None:
+        board, self._board = self._board, None
+        if board is not None:
+            board.close()
+
+    async def _close(self, app: web.Application) -> None:
+        if self._idle is not None:
+            self._idle.cancel()
+            await asyncio.wrap_future(self._thread.submit(self._drop_board))
+        self._thread.shutdown(wait=False)
+
+
+def _read_static(name: str) -> bytes:
+    files = {path.name: path for path in _STATIC.iterdir() if path.suffix in _TYPES}
+    # The package is only the chart library's carrier, and is never imported.
+    if (carrier := find_spec("dygraphs")) and carrier.origin:
+        files["dygraph.js"] = Path(carrier.origin).parent / "assets" / "dygraph-combined.js"
+    if name not in files:
+        raise web.HTTPNotFound
+    return files[name].read_bytes()

@@ -1,0 +1,46 @@
+// Numbers, times and users' text, as people read them.
+
+const whole = new Intl.NumberFormat(undefined, { maximumFractionDigits: 0 });
+const small = new Intl.NumberFormat(undefined, { maximumSignificantDigits: 3 });
+const short = new Intl.NumberFormat(undefined, { notation: "compact", maximumSignificantDigits: 3 });
+const share = new Intl.NumberFormat(undefined, { style: "percent", maximumFractionDigits: 1 });
+
+export const number = (n) => (n === null ? "–" : (Math.abs(n) < 100 ? small : whole).format(n));
+export const compact = (n) => short.format(n);
+export const percent = (n) => share.format(n);
+
+/** Whether a metric's figure is its heaviest item's share, and not a number. */
+export const isShare = (metric) => metric.kind === "top" || metric.kind === "prefixes";
+
+export function bounds({ lower, upper }, show = number) {
+  return lower === upper ? "exact" : `${show(lower)} – ${show(upper)}`;
+}
+
+const UNITS = [["d", 86400000], ["h", 3600000], ["min", 60000], ["s", 1000]];
+
+export function duration(ms) {
+  const [unit, size] = UNITS.find(([, size]) => ms >= size) ?? ["ms", 1];
+  return `${small.format(Math.round((ms / size) * 10) / 10)} ${unit}`;
+}
+
+export function time(ms, dated = true) {
+  const moment = new Date(ms);
+  const clock = moment.toLocaleTimeString(undefined, { hourCycle: "h23" });
+  if (!dated || moment.toDateString() === new Date().toDateString()) return clock;
+  return `${moment.toLocaleDateString(undefined, { dateStyle: "medium" })} ${clock}`;
+}
+
+export const span = (start, size) => `${time(start)} – ${time(start + size, size >= 86400000)}`;
+
+/** Control characters, and those that would reorder the text around them, spelled out. */
+export function visible(text) {
+  return text.replace(
+    /[\p{Cc}\u2028-\u202e\u2066-\u2069]/gu,
+    (c) => `\\u${c.charCodeAt(0).toString(16).padStart(4, "0")}`,
+  );
+}
+
+export function keyName(key) {
+  const parts = Object.values(key).map((value) => (value === null ? "(none)" : visible(value)));
+  return parts.join(" · ") || "All events";
+}
