@@ -1,5 +1,106 @@
-"""Snapshots, alerts and dead letters on a terminal."""
+"""Messages on standard output: a table for a terminal, and JSON lines for anything else."""
 
-from streamapp.messages.wording import printable
+import os
+import shutil
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import groupby
+from typing import Any
 
-__all__ = ["printable"]
+import click
+
+from streamapp.cli.columns import Columns, Row
+from streamapp.config.model import Job
+from streamapp.config.units import show_duration
+from streamapp.messages.alert import Alert
+from streamapp.messages.dead_letter import DeadLetter
+from streamapp.messages.plain import to_json
+from streamapp.messages.snapshot import Snapshot
+from streamapp.messages.wording import Line, describe, printable, result_lines, show_time
+
+__all__ = ["Printer", "key_cells", "printable", "result_cells", "write_lines"]
+
+Message = Snapshot | Alert | DeadLetter
+_SHOWN_VALUE = 200
+
+
+class Printer:
+    """A table lists `items` of each metric's items. `json` left out goes by standard output."""
+
+    def __init__(self, jobs: Iterable[Job], *, items: int = 3, json: bool | None = None) -> None:
+        self._sizes = {job.name: job.window.size for job in jobs}
+        self._items = items
+        self._json = not sys.stdout.isatty() if json is None else json
+        self._tables: dict[tuple[str, ...], Columns] = {}
+        self._heading: tuple[str, ...] | None = None
+        self._since_header = 0
+
+    def show(self, messages: Sequence[Message]) -> None:
+        if self._json:
+            write_lines(map(to_json, messages))
+            return
+        for heading, group in groupby(messages, self._heading_of):
+            if heading is None:
+                write_lines(line for message in group for line in _notice(message))
+            else:
+                self._table(heading, [each for each in group if isinstance(each, Snapshot)])
+
+    def _heading_of(self, message: Message) -> tuple[str, ...] | None:
+        """The title, and then the columns' names."""
+        if not isinstance(message, Snapshot):
+            return None
+        size = show_duration(self._sizes.get(message.job, message.end - message.start))
+        title = f"{message.job}: {size} windows of {show_time(message.start)[:10]}, UTC"
+        return (title, "start", "state", *message.key, "events", *message.metrics)
+
+    def _table(self, heading: tuple[str, ...], snapshots: list[Snapshot]) -> None:
+        title, screen = heading[0], shutil.get_terminal_size((120, 40))
+        columns = self._tables.setdefault((snapshots[0].job, *heading[1:]), Columns(heading[1:]))
+        if changed := heading != self._heading:
+            gap = [""] if self._heading else []
+            write_lines([*gap, click.style(printable(title), fg="cyan", bold=True)])
+        header = changed or self._since_header >= screen.lines
+        lines = [*columns.lines([self._row(each) for each in snapshots], screen.columns, header)]
+        self._heading = heading
+        self._since_header = len(lines) + (0 if header else self._since_header)
+        write_lines(lines)
+
+    def _row(self, snapshot: Snapshot) -> Row:
+        start = show_time(snapshot.start)[11:-1]
+        state = "final" if snapshot.final else "so far"
+        cells = [[Line(start)], [Line(state)], *result_cells(snapshot, self._items)]
+        return Row(cells, dim=not snapshot.final)
+
+
+def key_cells(key: Mapping[str, str | None]) -> list[list[Line]]:
+    return [[Line("(null)" if text is None else text)] for text in key.values()]
+
+
+def result_cells(snapshot: Snapshot, items: int) -> list[list[Line]]:
+    """For the key's fields, the events and the metrics."""
+    results = (result_lines(report, items) for report in snapshot.metrics.values())
+    return [*key_cells(snapshot.key), [Line(figure=f"{snapshot.events:,}")], *results]
+
+
+def write_lines(lines: Iterable[str]) -> None:
+    """As UTF-8 whatever the locale, and in colour only on a terminal that wants it."""
+    text = "".join(f"{line}\n" for line in lines)
+    if "\x1b" in text and (not sys.stdout.isatty() or os.environ.get("NO_COLOR")):
+        text = click.unstyle(text)
+    sys.stdout.flush()
+    sys.stdout.buffer.write(text.encode())
+    sys.stdout.buffer.flush()
+
+
+def _notice(message: Any) -> list[str]:
+    if isinstance(message, Alert):
+        return [f"{click.style('ALERT', fg='red', bold=True)} {printable(describe(message))}"]
+    offset = "" if message.offset is None else f" offset {message.offset}"
+    place = f"{message.job}: {message.topic} partition {message.partition}{offset}"
+    reason = click.style(printable(message.reason), fg="yellow", bold=True)
+    value = "(no value)" if message.value is None else message.value
+    cut = "…" if len(value) > _SHOWN_VALUE else ""
+    return [
+        f"{reason} {printable(f'{place}: {message.detail}')}",
+        click.style(f"    {printable(value[:_SHOWN_VALUE])}{cut}", dim=True),
+    ]

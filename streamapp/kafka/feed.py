@@ -79,4 +79,4 @@ def _decoded(record: Record, decode: Callable[[bytes], T]) -> T | None:
         return None if record.value is None else decode(record.value)
     except StreamappError as error:
         where = f"partition {record.partition}, offset {record.offset}"
-        raise StreamappError(f"At {where}: {error}") from None
+        raise type(error)(f"At {where}: {error}") from None

@@ -12,6 +12,10 @@ Key = dict[str, str | None]
 M = TypeVar("M", bound=msgspec.Struct)
 
 
+class Foreign(StreamappError):
+    """Something other than the app wrote this record. Readers that can should step over it."""
+
+
 class _Head(msgspec.Struct):
     v: int
     type: str = ""
@@ -34,15 +38,15 @@ class Codec(Generic[M]):
         return self._encode(as_map(message))
 
     def decode(self, data: bytes) -> M:
-        """Raises StreamappError for a later version, and for what is no such message."""
+        """Raises StreamappError for a later version, and Foreign for what is no such message."""
         try:
             message: Any = self._decode(data)
         except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
             self._require_known(data)
-            raise StreamappError(f"Found a record that is no {self._name}: {error}") from None
+            raise Foreign(f"Found a record that is no {self._name}: {error}") from None
         if message.v != self._version:
             self._require_known(data)
-            raise StreamappError(f"Found a record that is no {self._name}: v is {message.v}")
+            raise Foreign(f"Found a record that is no {self._name}: v is {message.v}")
         return message  # type: ignore[no-any-return]
 
     def _require_known(self, data: bytes) -> None:

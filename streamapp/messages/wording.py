@@ -2,10 +2,18 @@
 
 from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta
+from typing import Any, NamedTuple
 
 from streamapp.messages.alert import Alert
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+class Line(NamedTuple):
+    """In a table, the text may be cut short, and the figure never is."""
+
+    text: str = ""
+    figure: str = ""
 
 
 def printable(text: str) -> str:
@@ -45,6 +53,36 @@ def show_bounded(estimate: float, lower: float, upper: float, unit: str = "") ->
         for number in (estimate, lower, upper)
     ]
     return shown[0] if shown[1] == shown[2] else "{} ({} to {})".format(*shown)
+
+
+def show_entry(entry: Mapping[str, Any]) -> str:
+    """Any map with an estimate and its bounds."""
+    if entry["estimate"] is None:
+        return "-"
+    return show_bounded(entry["estimate"], entry["lower"], entry["upper"])
+
+
+def result_lines(report: Mapping[str, Any], items: int) -> list[Line]:
+    """A metric's results, with so many of its items at most."""
+    if "asked" in report:
+        return [
+            Line(e["item"], ("seen" if e["seen"] else "not seen") if "seen" in e else show_entry(e))
+            for e in report["asked"]
+        ]
+    if "items" in report:
+        return [
+            Line(entry["item"], show_entry(entry)) if isinstance(entry, dict) else Line(str(entry))
+            for entry in report["items"][:items]
+        ] or [Line("-")]
+    if "values" in report:
+        return [Line(f"p{e['quantile'] * 100:g}", show_entry(e)) for e in report["values"]]
+    if "estimate" in report:
+        return [Line(figure=show_entry(report))]
+    if "max_error" in report:
+        return [Line("total", show_number(report["total"]))]
+    if "false_positive_rate" in report:
+        return [Line("false hits", f"{report['false_positive_rate']:.2%}")]
+    return [Line("?")]  # a kind of a later release
 
 
 def finding(alert: Alert) -> str:

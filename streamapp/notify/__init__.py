@@ -1,0 +1,1 @@
+"""Delivers alerts to webhooks, at least once."""

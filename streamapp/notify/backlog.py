@@ -1,0 +1,102 @@
+"""The alerts that one webhook has not had yet: a consumer group on the alerts topic."""
+
+import logging
+import time
+from contextlib import suppress
+
+from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
+
+from streamapp.config.cluster import Kafka
+from streamapp.errors import StreamappError
+from streamapp.kafka.reader import Outage, Record, consumer_settings, explain
+
+log = logging.getLogger(__name__)
+
+_WAIT_SECONDS = 0.25
+_COMPLAIN_SECONDS = 30.0
+
+
+class Backlog:
+    """Several processes may share one. Each method blocks for a moment, and is for one thread."""
+
+    def __init__(self, kafka: Kafka, webhook: str) -> None:
+        self._kafka, self._topic = kafka, kafka.topics.alerts
+        self._group = f"{kafka.app}.notify.{webhook}"
+        own = {
+            "group.id": self._group,
+            "auto.offset.reset": "earliest",
+            "enable.partition.eof": False,
+            "session.timeout.ms": kafka.session_timeout,
+            "heartbeat.interval.ms": min(3000, kafka.session_timeout // 3),
+            "max.poll.interval.ms": max(600_000, kafka.session_timeout),
+            "topic.metadata.refresh.interval.ms": 3000,  # it may start before the first worker
+            "error_cb": Outage(kafka.bootstrap),
+        }
+        self._consumer = Consumer(consumer_settings(kafka) | own)
+        self._consumer.subscribe([self._topic], on_assign=self._assigned)
+        self._quiet_until = 0.0
+        #: Grows whenever the group moves, after which reading starts at the committed offsets.
+        self._generation = 0
+        self._webhook = webhook
+
+    def take(self) -> Record | None:
+        message = self._poll()
+        if message is None:
+            return None
+        partition, offset = message.partition(), message.offset()
+        assert partition is not None and offset is not None
+        return Record(partition, offset, message.key(), message.value(), {}, message.timestamp()[1])
+
+    def hold(self) -> bool:
+        """Stay in the group for a moment, and take nothing.
+
+        False if the group moved, so that the last record will come again, here or elsewhere.
+        """
+        generation = self._generation
+        self._consumer.pause(self._consumer.assignment())
+        message = self._poll()
+        if message is not None:
+            self._consumer.seek(self._place(message.partition(), message.offset()))
+        return generation == self._generation
+
+    def resume(self) -> None:
+        self._consumer.resume(self._consumer.assignment())
+
+    def done(self, record: Record) -> None:
+        try:
+            place = self._place(record.partition, record.offset + 1)
+            self._consumer.commit(offsets=[place], asynchronous=False)
+        except KafkaException as failure:
+            self._complain(failure.args[0], "An alert may be delivered again")
+
+    def close(self) -> None:
+        with suppress(KafkaException):
+            self._consumer.close()
+
+    def _assigned(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
+        self._generation += 1
+        role = "is ready" if partitions else "stands by, while another notifier delivers"
+        log.info("The webhook %s %s.", self._webhook, role)
+
+    def _poll(self) -> Message | None:
+        message = self._consumer.poll(_WAIT_SECONDS)
+        if message is None or (error := message.error()) is None:
+            return message
+        self._complain(error, "Trying again")
+        return None
+
+    def _place(self, partition: int | None, offset: int | None) -> TopicPartition:
+        assert partition is not None and offset is not None
+        return TopicPartition(self._topic, partition, offset)
+
+    def _complain(self, error: KafkaError, outcome: str) -> None:
+        if error.code() == KafkaError.GROUP_AUTHORIZATION_FAILED:
+            raise StreamappError(f"This user may not use the group {self._group}: allow it Read.")
+        if error.code() == KafkaError.INVALID_SESSION_TIMEOUT:
+            raise StreamappError("The broker does not allow this kafka.session_timeout.")
+        explained = explain(error, self._kafka, self._topic)
+        if error.fatal() or error.code() == KafkaError.TOPIC_AUTHORIZATION_FAILED:
+            raise explained
+        if time.monotonic() > self._quiet_until:
+            self._quiet_until = time.monotonic() + _COMPLAIN_SECONDS
+            log.warning("%s. %s.", str(explained).rstrip("."), outcome)

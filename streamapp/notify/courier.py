@@ -1,0 +1,109 @@
+"""Takes alerts to one webhook in order, and moves on only once it has accepted each."""
+
+import asyncio
+import logging
+import random
+import time
+from collections.abc import Awaitable, Callable
+from itertools import count
+from typing import Protocol
+
+from streamapp.config.notify import Webhook
+from streamapp.kafka.feed import alert_of
+from streamapp.kafka.reader import Record
+from streamapp.messages.alert import Alert
+from streamapp.messages.wire import Foreign
+from streamapp.notify.payloads import withheld
+from streamapp.notify.webhook import Failure
+
+log = logging.getLogger(__name__)
+
+_FIRST_WAIT, _LONGEST_WAIT = 0.5, 60.0
+#: What a firewall answers to text that looks like an attack, as an attacker's items do. Such an
+#: alert must not hold up all later ones, so after some refusals it is tried without that text.
+_REFUSALS, _PATIENCE = frozenset({400, 403, 406, 413, 422}), 5
+
+
+class Queue(Protocol):
+    """See `Backlog`."""
+
+    def take(self) -> Record | None: ...
+
+    def hold(self) -> bool: ...
+
+    def resume(self) -> None: ...
+
+    def done(self, record: Record) -> None: ...
+
+
+def backoff(failures: int, asked: float) -> float:
+    """Seconds. The jitter keeps several notifiers from coming back at once."""
+    longest = min(_LONGEST_WAIT, _FIRST_WAIT * 2.0 ** min(failures - 1, 16))
+    return max(asked, random.uniform(longest / 2, longest))
+
+
+class Courier:
+    def __init__(
+        self,
+        webhook: Webhook,
+        queue: Queue,
+        post: Callable[[Alert], Awaitable[Failure | None]],
+        stopping: asyncio.Event,
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self._webhook, self._queue, self._post = webhook, queue, post
+        self._stopping, self._clock = stopping, clock
+        #: The webhook is left alone until then, whichever alert is next.
+        self._not_before = 0.0
+
+    async def run(self, since: int = 0) -> None:
+        """Alerts that were published before `since`, in epoch ms, are passed over."""
+        while not self._stopping.is_set():
+            record = await asyncio.to_thread(self._queue.take)
+            if record is None:
+                continue
+            alert = self._alert_in(record) if record.timestamp >= since else None
+            if alert is None or await self._deliver(alert):
+                await asyncio.to_thread(self._queue.done, record)
+
+    def _alert_in(self, record: Record) -> Alert | None:
+        try:
+            alert = alert_of(record)
+        except Foreign as error:
+            log.warning("%s", error)
+            return None
+        rules = self._webhook.rules
+        return alert if alert and (not rules or alert.rule in rules) else None
+
+    async def _deliver(self, alert: Alert) -> bool:
+        """False if it is left to whoever reads the record next."""
+        name, refusals = self._webhook.name, 0
+        for failures in count(1):
+            if not await self._wait():
+                break
+            failure = await self._post(alert)
+            if failure is None:
+                log.info("Delivered the alert %s of %s to %s.", alert.id, alert.rule, name)
+                return True
+            refusals = refusals + 1 if failure.status in _REFUSALS else 0
+            bare = withheld(alert)
+            if refusals >= _PATIENCE and not failure.retry_after and bare != alert:
+                if (failure := await self._post(bare)) is None:
+                    log.warning("%s took the alert %s only without key and item.", name, alert.id)
+                    return True
+            seconds = backoff(failures, failure.retry_after)
+            self._not_before = self._clock() + seconds
+            log.warning(
+                "Cannot deliver the alert %s to %s: %s. Trying again in %.1f s.",
+                *(alert.id, name, failure.cause, seconds),
+            )
+        return False
+
+    async def _wait(self) -> bool:
+        if self._clock() >= self._not_before:
+            return not self._stopping.is_set()
+        ours = True
+        while ours and self._clock() < self._not_before:
+            ours = await asyncio.to_thread(self._queue.hold) and not self._stopping.is_set()
+        await asyncio.to_thread(self._queue.resume)
+        return ours

@@ -1,0 +1,81 @@
+"""A courier for each webhook, so that one which is down holds up no other."""
+
+import asyncio
+import signal
+import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+from streamapp.config.model import Config
+from streamapp.config.notify import Webhook
+from streamapp.config.section import suggestion
+from streamapp.errors import ConfigError
+from streamapp.kafka.clients import require_broker
+from streamapp.messages.alert import Alert
+from streamapp.notify.backlog import Backlog
+from streamapp.notify.courier import Courier
+from streamapp.notify.webhook import Failure, open_session, post
+
+
+def check_webhooks(config: Config) -> None:
+    if not config.notify:
+        raise ConfigError('The config has no webhook. Add [[notify]] with url = "${WEBHOOK_URL}".')
+    known = [rule.name for job in config.jobs for rule in job.alerts]
+    for webhook in config.notify:
+        for rule in webhook.rules:
+            if rule not in known:
+                advice = suggestion(rule, known) if known else "no job has one"
+                raise ConfigError(f"notify.{webhook.name}.rules: no rule is {rule!r}; {advice}")
+
+
+async def deliver_alerts(config: Config, skip_backlog: bool) -> None:
+    """Until SIGINT or SIGTERM, which let a request in flight finish. A second one does not."""
+    since = time.time_ns() // 10**6 if skip_backlog else -1
+    require_broker(config.kafka)
+    loop, stopping = asyncio.get_running_loop(), asyncio.Event()
+    loop.set_default_executor(ThreadPoolExecutor(2 * len(config.notify) + 1))
+
+    def stop() -> None:
+        stopping.set()
+        for number in (signal.SIGINT, signal.SIGTERM):
+            loop.remove_signal_handler(number)
+            signal.signal(number, signal.SIG_DFL)
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        loop.add_signal_handler(number, stop)
+
+    async def serve(webhook: Webhook) -> None:
+        backlog = Backlog(config.kafka, webhook.name)
+        try:
+            async with open_session() as session:
+                await Courier(webhook, backlog, partial(post, session, webhook), stopping).run(
+                    since
+                )
+        finally:
+            stopping.set()
+            await asyncio.to_thread(backlog.close)
+
+    for outcome in await asyncio.gather(*map(serve, config.notify), return_exceptions=True):
+        if outcome is not None:
+            raise outcome
+
+
+async def send_samples(config: Config) -> dict[str, Failure | None]:
+    """One made-up alert to each webhook, tried once."""
+    job, now = config.jobs[0], time.time_ns() // 10**9 * 1000
+    sample = Alert(
+        job=job.name,
+        rule="test-of-streamapp-notify",
+        key=dict.fromkeys(job.key, "test"),
+        start=now - job.window.size,
+        end=now,
+        metric=job.metrics[0].name,
+        item=None,
+        estimate=2,
+        lower=2,
+        upper=2,
+        threshold=1,
+        events=2,
+    )
+    async with open_session() as session:
+        return {webhook.name: await post(session, webhook, sample) for webhook in config.notify}

@@ -1,0 +1,1 @@
+"""Answers about any range of windows, from the finals that were published for them."""

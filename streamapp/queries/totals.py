@@ -1,0 +1,71 @@
+"""Finals merged by key. Its memory grows with the keys, and not with the windows."""
+
+from collections.abc import Iterator, Sequence
+
+from sketches.metric import State
+from streamapp.config.model import Job
+from streamapp.errors import ConfigError, StreamappError
+from streamapp.messages.snapshot import Snapshot
+from streamapp.messages.wire import Key
+
+#: Merging many sketches at once is faster than one by one, so a few wait their turn.
+_WAITING, _WAITING_BYTES = 16, 16_384
+
+
+class Total:
+    """One result key's events and sketches."""
+
+    __slots__ = ("_bytes", "_job", "_parts", "events")
+
+    def __init__(self, job: Job) -> None:
+        self._job, self.events, self._bytes = job, 0, 0
+        self._parts: list[Sequence[bytes]] = []
+
+    def add(self, events: int, sketches: Sequence[bytes]) -> None:
+        self.events += events
+        self._parts.append(sketches)
+        self._bytes += sum(map(len, sketches))
+        if len(self._parts) > _WAITING or (self._bytes > _WAITING_BYTES and len(self._parts) > 1):
+            self._parts, self._bytes = [[sketch.to_bytes() for sketch in self.sketches()]], 0
+
+    def sketches(self) -> list[State]:
+        """In the order of the job's metrics."""
+        metrics = [each.metric for each in self._job.metrics]
+        if not self._parts:
+            return [metric.new() for metric in metrics]
+        columns = zip(metrics, zip(*self._parts, strict=True), strict=True)
+        try:
+            return [metric.merged(column) for metric, column in columns]
+        except ValueError as error:
+            raise StreamappError(f"Cannot merge the finals of {self._job.name}: {error}") from None
+
+
+class Totals:
+    """Finals that agree in the key fields `by` are merged."""
+
+    def __init__(self, job: Job, by: Sequence[str], max_keys: int | None = None) -> None:
+        self._job, self._by, self._max_keys = job, by, max_keys
+        self.totals: dict[tuple[str | None, ...], Total] = {}
+
+    def add(self, final: Snapshot) -> None:
+        if not final.events:  # it only says that the key fell silent
+            return
+        try:
+            name = tuple([final.key[field] for field in self._by])
+            sketches = [final.metrics[each.name]["sketch"] for each in self._job.metrics]
+        except KeyError as missing:
+            raise ConfigError(
+                f"The finals of {self._job.name} have no {missing}. Query with the workers' config."
+            ) from None
+        if name not in self.totals:
+            if len(self.totals) == self._max_keys:
+                raise ConfigError(
+                    f"The range has over {self._max_keys:,} keys. Name a key, merge all keys, or "
+                    "use `streamapp query`."
+                )
+            self.totals[name] = Total(self._job)
+        self.totals[name].add(final.events, sketches)
+
+    def __iter__(self) -> Iterator[tuple[Key, Total]]:
+        for name, total in self.totals.items():
+            yield dict(zip(self._by, name, strict=True)), total
