@@ -14,6 +14,9 @@ from streamapp.config.section import Section
 kafka_option = click.option(
     "--kafka", metavar="HOST:PORT", help="The brokers to use, in place of kafka.bootstrap."
 )
+time_option = click.option(
+    "--time", metavar="FIELD", help="The events' time.  [default: the field that looks like it]"
+)
 
 
 def with_config(function: Callable[..., Any]) -> Callable[..., Any]:

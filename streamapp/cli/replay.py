@@ -1,15 +1,20 @@
 """`streamapp replay`."""
 
-import json
+from collections.abc import Iterable
 from contextlib import closing
+from itertools import repeat
+from time import monotonic
 
 import click
 
-from streamapp.cli.options import with_cluster, with_reading
+from streamapp.cli.options import time_option, with_cluster, with_reading
+from streamapp.cli.pacing import Pace
 from streamapp.cli.progress import say, with_progress
 from streamapp.config.cluster import Kafka, check_topic_name
 from streamapp.config.reading import Limits, Reading, Registry
+from streamapp.drafting.toml_text import settings
 from streamapp.errors import StreamappError
+from streamapp.events.batch import Records
 from streamapp.events.files.hints import Hints
 from streamapp.events.files.source import EventFile
 from streamapp.kafka.sender import Sender, provide_topic
@@ -21,14 +26,25 @@ _PARTITIONS = 4
 @click.argument("name", metavar="FILE")
 @click.option("--topic", required=True, help="Where to send them. It is created if it is missing.")
 @click.option(
-    "--partitions", type=click.IntRange(1, 32767), help=f"For a new topic.  [default: {_PARTITIONS}]"
+    "--partitions",
+    type=click.IntRange(1, 32767),
+    help=f"For a new topic.  [default: {_PARTITIONS}]",
 )
+@click.option(
+    "--speed",
+    type=click.FloatRange(0, min_open=True),
+    metavar="X",
+    help="Keep the events' own pace, X times as fast.  [default: all at once]",
+)
+@time_option
 @with_cluster
 @with_reading
 def command(
     name: str,
     topic: str,
     partitions: int | None,
+    speed: float | None,
+    time: str | None,
     kafka: Kafka,
     registry: Registry | None,
     reading: Reading,
@@ -44,23 +60,27 @@ def command(
         if partitions not in (None, found):
             say(f"Warning: {topic} has {found} partitions, and keeps them.")
         sender = Sender(kafka, topic, found, lambda line: say(f"{file.name}:{line}: too-large"))
+        reading, pace = file.reading_for(reading), None
         try:
             for records in with_progress(file):
-                data, starts, lengths = records.values
-                text, ends = data.tobytes(), (starts + lengths).tolist()
-                for start, end, line in zip(starts.tolist(), ends, records.offsets.tolist()):
-                    sender.send(text[start:end], line)
-                sender.wait(0)
+                if speed and pace is None:
+                    pace = Pace(speed, file.name, records, reading, time)
+                _send(sender, records, pace.due(records).tolist() if pace else repeat(0.0))
         finally:
             sender.flush()
             say(f"Sent {sender.delivered:,} records to {topic}, which has {found} partitions.")
-    _say_format(file.reading_for(reading))
+    if reading.format != "json":
+        say(f"A job reads them with {', '.join(settings(reading))}.")
     if sender.refused:
         raise StreamappError(f"Kafka refused {sender.refused:,} records as too large for {topic}")
 
 
-def _say_format(reading: Reading) -> None:
-    settings = {key: getattr(reading, key) for key in ("format", "delimiter", "columns")}
-    if reading.format != "json":
-        lines = (f"{key} = {json.dumps(v, ensure_ascii=False)}" for key, v in settings.items() if v)
-        say(f"A job reads them with {', '.join(lines)}.")
+def _send(sender: Sender, records: Records, dues: Iterable[float]) -> None:
+    data, starts, lengths = records.values
+    text, ends = data.tobytes(), (starts + lengths).tolist()
+    rows = zip(starts.tolist(), ends, records.offsets.tolist(), dues, strict=False)
+    for start, end, line, due in rows:
+        while due and (early := due - monotonic()) > 0.001:
+            sender.wait(min(early, 0.2))
+        sender.send(text[start:end], line)
+    sender.wait(0)

@@ -3,6 +3,7 @@
 from typing import Any
 
 from sketches.registry import MetricError, build_metric, kinds
+
 from streamapp.config.model import JobMetric, Source
 from streamapp.config.section import Section, suggestion
 

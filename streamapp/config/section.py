@@ -32,6 +32,11 @@ def suggestion(word: object, choices: Iterable[str]) -> str:
     return f"did you mean {names[near[0]]!r}?" if near else f"use {', '.join(names.values())}"
 
 
+def literal(text: str) -> str:
+    """What a configuration must hold to give this text, whatever the environment has."""
+    return _VARIABLE.sub(lambda found: f"${found[0]}", text)
+
+
 def keys_of(cls: Any) -> list[str]:
     """A dataclass's keys. A secret, which is a field kept out of the repr, has KEY_file too."""
     fields = [field for field in dataclasses.fields(cls) if field.init]
@@ -115,7 +120,7 @@ class Section:
             raise ConfigError(f"{self.path}{'.' if names_key else ': '}{error}") from None
 
     def _file(self, key: str) -> Path:
-        path = (self.directory / os.path.expanduser(self.get(key, str))).absolute()
+        path: Path = (self.directory / os.path.expanduser(self.get(key, str))).absolute()
         if not os.path.exists(path) or path.is_dir():
             # Not quoted, for people paste the secret itself here.
             raise Absent(f"{self.path_of(key)}: no such file (relative names start at the config)")

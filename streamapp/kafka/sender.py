@@ -84,7 +84,8 @@ class Sender:
             forbidden = self._failure.code() == KafkaError.TOPIC_AUTHORIZATION_FAILED
             cause = "this user needs Write on it" if forbidden else self._failure.str()
             raise StreamappError(
-                f"Cannot write to {self._topic}: {cause}. Kafka confirmed {self.delivered:,} records."
+                f"Cannot write to {self._topic}: {cause}. "
+                f"Kafka confirmed {self.delivered:,} records."
             )
 
     def flush(self) -> None:

@@ -5,12 +5,14 @@ from collections import Counter
 from collections.abc import Collection
 from itertools import islice
 from statistics import median_low
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
-from streamapp.config.reading import Reading
 from streamapp.errors import ConfigError
+from streamapp.events.files.csv_numbers import decimal_sign
 from streamapp.events.files.csv_rows import cells_of, csv_records
 from streamapp.events.files.forms import HEAD_BYTES
+from streamapp.events.files.hints import Hints
+from streamapp.events.formats.csv_lines import folded
 
 _DELIMITERS = ("\t", ";", ",", "|")
 _HEAD_ROWS = 200
@@ -27,25 +29,31 @@ class Layout(NamedTuple):
     #: Rows before this line are titles and the header.
     first_line: int
     header_line: int | None = None
+    decimal: Literal[","] | None = None
 
 
-def folded(name: str) -> str:
-    return "".join(name.split()).casefold()
-
-
-def find_layout(head: bytes, reading: Reading, wanted: Collection[str], name: str) -> Layout:
-    """`wanted` are names that the jobs use, which tell the header where its looks do not."""
+def find_layout(head: bytes, hints: Hints, name: str) -> Layout:
+    """The names that the jobs use tell the header where its looks do not."""
     declared = re.match(rb'"?sep=([^\w\n"])"?[^\w\n]*\n', head, re.IGNORECASE)
     if declared and declared[1].isascii():
         choices: Collection[str] = [declared[1].decode()]
     else:
-        given = reading.delimiter
+        given = hints.reading.delimiter
         choices = [given] if given and given.encode() in head else _DELIMITERS
     tables = {delimiter: _head_rows(head, delimiter) for delimiter in choices}
     delimiter = max(tables, key=lambda each: _regularity(tables[each]))
     rows = {line: row for line, row in tables[delimiter].items() if line > bool(declared)}
+    layout = _find_header(rows, delimiter, hints, name)
+    if delimiter == ",":
+        return layout
+    data = (row for line, row in rows.items() if line >= layout.first_line)
+    numbers = hints.numbers if delimiter == ";" else ()
+    return layout._replace(decimal=decimal_sign(data, layout.columns, numbers, name))
 
-    names = {folded(each) for each in (*wanted, *reading.columns)}
+
+def _find_header(rows: Rows, delimiter: str, hints: Hints, name: str) -> Layout:
+    reading = hints.reading
+    names = {folded(each) for each in (*hints.wanted, *reading.columns)}
     line = _header_line(rows, names)
     if reading.columns and (line is None or not names & set(map(folded, rows[line]))):
         return Layout(delimiter, reading.columns, min(rows, default=1))

@@ -9,7 +9,7 @@ import numpy as np
 from streamapp.config.reading import Limits, Reading
 from streamapp.errors import ConfigError
 from streamapp.events.batch import Records
-from streamapp.events.files.csv_layout import Layout, find_layout, folded
+from streamapp.events.files.csv_layout import Layout, find_layout
 from streamapp.events.files.csv_rows import csv_records
 from streamapp.events.files.forms import HEAD_BYTES, form_of
 from streamapp.events.files.hints import Hints
@@ -56,9 +56,13 @@ class EventFile:
         reading = replace(reading, encoding=None, columns=(), delimiter=None)
         if self._layout is None:
             return replace(reading, format="access-log" if self.form == "access-log" else "json")
-        spellings = {folded(name): name for name in self._hints.wanted}
-        columns = tuple(spellings.get(folded(name), name) for name in self._layout.columns)
-        return replace(reading, format="csv", columns=columns, delimiter=self._layout.delimiter)
+        return replace(
+            reading,
+            format="csv",
+            columns=self._layout.columns,
+            delimiter=self._layout.delimiter,
+            decimal=reading.decimal or self._layout.decimal,
+        )
 
     def batches(self) -> Iterator[Records]:
         if self._layout is not None:
@@ -74,7 +78,7 @@ class EventFile:
             raise ConfigError(
                 f"{self.name} is not text. Give JSON lines, a JSON array, CSV, TSV or an access log"
             )
-        return find_layout(head, self._hints.reading, self._hints.wanted, self.name)
+        return find_layout(head, self._hints, self.name)
 
     def _csv_batches(self, layout: Layout) -> Iterator[Records]:
         header = None

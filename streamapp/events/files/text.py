@@ -14,7 +14,7 @@ ENCODING_ADVICE = (
 )
 
 # What cannot be decoded becomes a lone surrogate, and so invalid UTF-8: its record is rejected.
-codecs.register_error("streamapp.invalid", lambda error: ("\udcff", error.end))  # type: ignore[attr-defined]
+codecs.register_error("streamapp.invalid", lambda error: ("\udcff", error.end))
 
 
 def utf8_blocks(blocks: Iterator[bytes], encoding: str | None) -> Iterator[bytes]:

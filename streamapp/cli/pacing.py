@@ -1,0 +1,37 @@
+"""When each record of a file is due, if its events are to come at their own pace."""
+
+import time
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamapp.config.model import Job, Window
+from streamapp.config.reading import Limits, Reading
+from streamapp.drafting.fields import fields_of
+from streamapp.drafting.sample import sample_file
+from streamapp.drafting.timing import require_clock
+from streamapp.events.batch import NO_TIME, Records
+from streamapp.events.decoder import Decoder
+
+
+class Pace:
+    def __init__(
+        self, speed: float, name: str, first: Records, reading: Reading, field: str | None
+    ) -> None:
+        """Finds the time in the `first` batch, as `init` does."""
+        clock = require_clock(fields_of(sample_file(name, [first], reading).events), reading, field)
+        assert clock is not None
+        job = Job("replay", "", Window(1, 1), (), clock.field.name, reading=clock.reading)
+        self._decoder, self._speed = Decoder([job], Limits()), speed
+        self._origin: tuple[int, float] | None = None
+
+    def due(self, records: Records) -> NDArray[np.float64]:
+        """On the monotonic clock. A record with no usable time is due at once."""
+        [events] = self._decoder.decode(records, now=time.time_ns() // 10**6)
+        known = events.times != NO_TIME
+        due = np.zeros(len(records))
+        if known.any():
+            first = int(events.times[known][0])
+            origin, started = self._origin = self._origin or (first, time.monotonic())
+            due[known] = started + (events.times[known] - origin) / 1000 / self._speed
+        return due

@@ -1,0 +1,124 @@
+"""From a sample to the text of a configuration."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+from sketches.columns import Ints
+from streamapp.config.cluster import Kafka
+from streamapp.config.reading import Registry
+from streamapp.config.units import show_duration
+from streamapp.drafting import timing
+from streamapp.drafting.fields import Field, Roles, choose_roles, fields_of
+from streamapp.drafting.sample import Sample
+from streamapp.drafting.toml_text import entry, remark, settings, table
+from streamapp.events.batch import NO_TIME
+
+_LISTED_FIELDS = 12
+
+
+def draft(
+    sample: Sample, topic: str, kafka: Kafka, registry: Registry | None, time: str | None
+) -> str:
+    fields = fields_of(sample.events)
+    clock = timing.require_clock(fields, sample.reading, time, optional=sample.stamps is not None)
+    times = clock.times if clock else sample.stamps
+    assert times is not None
+    others = [field for field in fields if clock is None or field is not clock.field]
+    roles = choose_roles(others, keyed=sample.reading.format != "access-log")
+    size = timing.window_size(times)
+    names = ", ".join(field.name for field in fields[:_LISTED_FIELDS])
+    more = f" and {len(fields) - _LISTED_FIELDS} more" if len(fields) > _LISTED_FIELDS else ""
+
+    lines = [
+        remark(f"Drafted from {len(sample.events):,} events of {sample.origin}."),
+        remark(f"Their fields: {names}{more}"),
+        "",
+        *_cluster(kafka, registry, f"{topic[:180]}-sketches"),
+        "[[jobs]]",
+        entry("name", slug(topic)),
+        entry("topic", topic),
+        *settings(clock.reading if clock else sample.reading),
+        entry("time", clock.field.name) if clock else remark("time: the Kafka record's timestamp"),
+        _key(roles.key),
+        _window(size, timing.disorder(times, sample.partitions)),
+        "",
+        *_metrics_and_alerts(roles, times, size),
+    ]
+    return "\n".join(lines)
+
+
+def slug(text: str) -> str:
+    return "-".join(re.findall("[A-Za-z0-9]+", text))[:60].strip("-").lower() or "events"
+
+
+def _cluster(kafka: Kafka, registry: Registry | None, app: str) -> Iterator[str]:
+    yield "[kafka]"
+    yield entry("bootstrap", kafka.bootstrap)
+    yield entry("app", app, "the group id, and the start of its topics' names")
+    yield from settings(kafka.security, "KAFKA")
+    if registry is not None:
+        yield from ("", "[registry]", *settings(registry, "REGISTRY"))
+    yield ""
+
+
+def _key(key: Field | None) -> str:
+    if key is None:
+        return remark('key = ["FIELD"] would give results for each value of a field.')
+    return entry("key", [key.name], f"results for each value; the sample has {len(key.counts):,}")
+
+
+def _window(size: int, behind: int) -> str:
+    window = {"size": show_duration(size)}
+    if (grace := timing.grace_for(behind)) is None:
+        note = "not in time order: `run` does not mind, but sort the events before `replay`"
+        return entry("window", window, note)
+    note = f"events were up to {-(-behind // 1000):,}s out of order" if behind else "in event time"
+    return entry("window", window | {"grace": show_duration(grace)}, note)
+
+
+def _metrics_and_alerts(roles: Roles, times: Ints, size: int) -> Iterator[str]:
+    def name(prefix: str, field: Field) -> str:
+        return f"{prefix}_{slug(field.name).replace('-', '_')}"
+
+    metrics: dict[str, dict[str, Any]] = {}
+    if roles.distinct:
+        metrics[name("distinct", roles.distinct)] = {
+            "kind": "distinct",
+            "field": roles.distinct.name,
+        }
+    else:
+        metrics["count"] = {"kind": "count"}
+    if roles.top:
+        metrics[name("top", roles.top)] = {"kind": "top", "field": roles.top.name, "k": 10}
+    if roles.address:
+        metrics["networks"] = {"kind": "prefixes", "field": roles.address.name}
+    yield from table("[jobs.metrics]", metrics)
+
+    peak = _peak(roles, times, size)
+    yield from ("[[jobs.alerts]]", entry("name", "surge"), entry("metric", next(iter(metrics))))
+    yield entry("above", _just_under(peak), f"the sample's busiest window had {peak:,}")
+    yield ""
+    if roles.top:
+        yield from ("[[jobs.alerts]]", entry("name", "heavy-hitter"))
+        yield entry("metric", name("top", roles.top))
+        yield entry("share_above", 0.3, "one value has over 30% of a window")
+        yield from (entry("min_events", 100), "")
+
+
+def _peak(roles: Roles, times: Ints, size: int) -> int:
+    """The most that the first metric reads, for any key and window."""
+    seen: dict[tuple[int, str | None], set[object]] = defaultdict(set)
+    for row, time in enumerate(times.tolist()):
+        item = roles.distinct.texts[row] if roles.distinct else row
+        if time != NO_TIME and item is not None:
+            seen[time // size, roles.key.texts[row] if roles.key else None].add(item)
+    return max(map(len, seen.values()), default=0)
+
+
+def _just_under(peak: int) -> int:
+    """A round number that the peak's lower bound clears, so that the sample raises an alert."""
+    most = int(peak * 0.9)
+    unit: int = 10 ** max(0, len(str(most)) - 2)
+    return max(1, most // unit * unit)

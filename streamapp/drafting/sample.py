@@ -1,0 +1,106 @@
+"""The first events of a file, or the latest of a topic."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sketches.columns import Ints
+from streamapp.config.cluster import Kafka
+from streamapp.config.reading import Limits, Reading, Registry
+from streamapp.errors import ConfigError, StreamappError
+from streamapp.events.batch import Records
+from streamapp.events.files.lines import rows_of
+from streamapp.events.formats import open_format
+from streamapp.events.formats.base import Event, Undecodable
+from streamapp.events.sample import sample_events
+from streamapp.kafka.reader import MissingTopic, Reader, Record
+
+_MOST_EVENTS = 50_000
+_MOST_BYTES = 2**24
+_TRIAL = 50
+
+
+class Sample(NamedTuple):
+    origin: str
+    reading: Reading
+    events: list[Event]
+    partitions: Ints
+    #: Kafka's record times. A file has none.
+    stamps: Ints | None = None
+
+
+def sample_file(name: str, batches: Iterable[Records], reading: Reading) -> Sample:
+    events: list[Event] = []
+    first, size = None, 0
+    for records in batches:
+        first = first or records.values.row(0)
+        wanted = np.arange(len(records)) < _MOST_EVENTS - len(events)
+        events += sample_events(rows_of(records, wanted), reading, Limits())
+        size += len(records.values.data)
+        if len(events) >= _MOST_EVENTS or size > _MOST_BYTES:
+            break
+    if not events:
+        raise _no_events(name, first, reading, None)
+    return Sample(name, reading, events, np.zeros(len(events), np.int64))
+
+
+def sample_topic(
+    kafka: Kafka, registry: Registry | None, topic: str, reading: Reading, detect: bool
+) -> Sample:
+    """With `detect`, it is read in whichever format fits most of its records."""
+    records = _latest(kafka, topic)
+    values = [record.value for record in records]
+    if detect and values:
+        trial = Records.of(values[:: max(1, len(values) // _TRIAL)])
+        options = [replace(reading, format=each) for each in ("json", "msgpack", "access-log")]
+        if reading.columns:
+            options = [replace(reading, format="csv")]
+        elif registry is not None:
+            options += [replace(reading, format=each) for each in ("avro", "protobuf")]
+        reading = max(options, key=lambda each: len(sample_events(trial, each, Limits(), registry)))
+    parse, events, kept = open_format(reading, Limits(), registry).parse, [], []
+    for record in records:
+        try:
+            events.append(parse(record.value or b""))
+            kept.append((record.partition, record.timestamp))
+        except Undecodable:
+            continue
+    origin = f"the topic {topic}"
+    if not events:
+        advice = ". For CSV give --columns; for Avro or Protobuf, a --config with [registry]"
+        error = _no_events(origin, next(iter(values), None), reading, registry)
+        raise type(error)(f"{error}{advice if values else ''}")
+    partitions, stamps = np.array(kept, np.int64).T
+    return Sample(origin, reading, events, partitions, stamps)
+
+
+def _latest(kafka: Kafka, topic: str) -> list[Record]:
+    try:
+        reader = Reader(kafka, topic)
+    except MissingTopic:
+        raise ConfigError(f"--topic: Kafka at {kafka.bootstrap} has no topic {topic}") from None
+    with reader:
+        ends, share = reader.ends(), max(1, _MOST_EVENTS // len(reader.partitions))
+        reader.seek({p: max(at, ends[p] - share) for p, at in reader.beginnings().items()}, ends)
+        records: list[Record] = []
+        size = 0
+        while not reader.finished and size < _MOST_BYTES:
+            filled = [record for record in reader.poll(0.2) if record.value]
+            records += filled
+            size += sum(len(record.value or b"") for record in filled)
+        return records
+
+
+def _no_events(
+    origin: str, first: bytes | None, reading: Reading, registry: Registry | None
+) -> StreamappError:
+    cause = "it has no records"
+    try:
+        if first is not None:
+            open_format(reading, Limits(), registry).parse(first)
+            cause = "its records are over limits.record_bytes"
+    except Undecodable as error:
+        cause = f"as {reading.format}, {error}"
+    return StreamappError(f"There are no events to learn from in {origin}: {cause}")
