@@ -12,6 +12,7 @@ _EXPORTS = {
     "StreamappError": "streamapp.errors",
     "install": "streamapp.plugin",
     "load_config": "streamapp.config.load",
+    "query": "streamapp.queries.api",
     "subscribe": "streamapp.subscription",
 }
 

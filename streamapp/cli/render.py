@@ -18,7 +18,7 @@ from streamapp.messages.plain import to_json
 from streamapp.messages.snapshot import Snapshot
 from streamapp.messages.wording import Line, describe, printable, result_lines, show_time
 
-__all__ = ["Printer", "key_cells", "printable", "result_cells", "write_lines"]
+__all__ = ["Printer", "printable", "result_cells", "write_lines"]
 
 Message = Snapshot | Alert | DeadLetter
 _SHOWN_VALUE = 200
@@ -72,14 +72,14 @@ class Printer:
         return Row(cells, dim=not snapshot.final)
 
 
-def key_cells(key: Mapping[str, str | None]) -> list[list[Line]]:
+def _key_cells(key: Mapping[str, str | None]) -> list[list[Line]]:
     return [[Line("(null)" if text is None else text)] for text in key.values()]
 
 
 def result_cells(snapshot: Snapshot, items: int) -> list[list[Line]]:
     """For the key's fields, the events and the metrics."""
     results = (result_lines(report, items) for report in snapshot.metrics.values())
-    return [*key_cells(snapshot.key), [Line(figure=f"{snapshot.events:,}")], *results]
+    return [*_key_cells(snapshot.key), [Line(figure=f"{snapshot.events:,}")], *results]
 
 
 def write_lines(lines: Iterable[str]) -> None:

@@ -17,7 +17,7 @@ class Fields:
         for name, value in fields.items():
             if isinstance(value, list):
                 value = [Fields(entry) if isinstance(entry, dict) else entry for entry in value]
-            self.__dict__[name] = value
+            self.__dict__[name] = Fields(value) if isinstance(value, dict) else value
 
     def __getattr__(self, name: str) -> Any:
         raise AttributeError(f"there is no {name!r} here, only {', '.join(self._shown())}")

@@ -88,9 +88,10 @@ class Courier:
             refusals = refusals + 1 if failure.status in _REFUSALS else 0
             bare = withheld(alert)
             if refusals >= _PATIENCE and not failure.retry_after and bare != alert:
-                if (failure := await self._post(bare)) is None:
-                    log.warning("%s took the alert %s only without key and item.", name, alert.id)
-                    return True
+                failure = await self._post(bare)
+            if failure is None:
+                log.warning("%s took the alert %s only without its key and item.", name, alert.id)
+                return True
             seconds = backoff(failures, failure.retry_after)
             self._not_before = self._clock() + seconds
             log.warning(

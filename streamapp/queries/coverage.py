@@ -50,6 +50,11 @@ class Windows:
         """Likewise from the end, and back to the window `first` at most."""
         return range(self.last_by(end), first - 1, -self._stride)[::-1]
 
+    def before(self, start: int, count: int) -> tuple[int, int]:
+        """The range of so many windows, just before the one that starts then."""
+        window = self.first_from(start)
+        return self.start(window - count * self._stride), self.end(window - self._stride)
+
     def require_one(self, start: int, end: int) -> None:
         if start >= end:
             raise ConfigError(f"The range from {show_time(start)} to {show_time(end)} is empty.")

@@ -24,6 +24,8 @@ class Progress:
     published: int | None
     #: The partitions of the snapshots topic that hold keys of the job.
     partitions: tuple[int, ...]
+    #: How many the keys are spread over, if that is known.
+    spread: int = 0
     #: Whether a reset made the run start later than its source does.
     started_late: bool = False
 
@@ -50,10 +52,12 @@ def progress_of(job: Job, manifest: Manifest, merge_tasks: list[TaskStatus]) -> 
         raise StreamappError(f"No worker has run the job {job.name} yet, so it has no finals.")
     current = {p: status for p, status in statuses.items() if status and status.run == run}
     reached = [_reached(job, current.get(p)) for p in range(manifest.partitions or len(statuses))]
+    known = [time for time in reached if time is not None]
     return Progress(
         run=run,
-        published=None if None in reached else min(time for time in reached if time is not None),
+        published=min(known) if known and len(known) == len(reached) else None,
         partitions=tuple(sorted(p for p, status in current.items() if status.tally.counted)),
+        spread=manifest.partitions,
         started_late=bool(entry and any(entry.start)),
     )
 

@@ -1,12 +1,15 @@
 """Finals merged by key. Its memory grows with the keys, and not with the windows."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import KeysView, Sequence
 
 from sketches.metric import State
 from streamapp.config.model import Job
 from streamapp.errors import ConfigError, StreamappError
 from streamapp.messages.snapshot import Snapshot
 from streamapp.messages.wire import Key
+
+#: The values of the key fields that tell the results apart.
+Name = tuple[str | None, ...]
 
 #: Merging many sketches at once is faster than one by one, so a few wait their turn.
 _WAITING, _WAITING_BYTES = 16, 16_384
@@ -41,11 +44,11 @@ class Total:
 
 
 class Totals:
-    """Finals that agree in the key fields `by` are merged."""
+    """Finals that agree in the key fields `by` are merged. All have the fields `fixed`."""
 
-    def __init__(self, job: Job, by: Sequence[str], max_keys: int | None = None) -> None:
-        self._job, self._by, self._max_keys = job, by, max_keys
-        self.totals: dict[tuple[str | None, ...], Total] = {}
+    def __init__(self, job: Job, by: Sequence[str], fixed: Key, max_keys: int | None) -> None:
+        self._job, self._by, self._fixed, self._max_keys = job, by, fixed, max_keys
+        self._totals: dict[Name, Total] = {}
 
     def add(self, final: Snapshot) -> None:
         if not final.events:  # it only says that the key fell silent
@@ -57,15 +60,23 @@ class Totals:
             raise ConfigError(
                 f"The finals of {self._job.name} have no {missing}. Query with the workers' config."
             ) from None
-        if name not in self.totals:
-            if len(self.totals) == self._max_keys:
+        if name not in self._totals:
+            if len(self._totals) == self._max_keys:
                 raise ConfigError(
                     f"The range has over {self._max_keys:,} keys. Name a key, merge all keys, or "
                     "use `streamapp query`."
                 )
-            self.totals[name] = Total(self._job)
-        self.totals[name].add(final.events, sketches)
+            self._totals[name] = Total(self._job)
+        self._totals[name].add(final.events, sketches)
 
-    def __iter__(self) -> Iterator[tuple[Key, Total]]:
-        for name, total in self.totals.items():
-            yield dict(zip(self._by, name, strict=True)), total
+    @property
+    def names(self) -> KeysView[Name]:
+        return self._totals.keys()
+
+    def __getitem__(self, name: Name) -> Total:
+        """An empty one for a key that had no events."""
+        return self._totals.get(name) or Total(self._job)
+
+    def key(self, name: Name) -> Key:
+        fields = self._fixed | dict(zip(self._by, name, strict=True))
+        return {field: fields[field] for field in self._job.key if field in fields}

@@ -1,0 +1,72 @@
+"""`streamapp.query`."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any, Literal
+
+from streamapp.config.load import load_config
+from streamapp.errors import ConfigError
+from streamapp.messages.results import Fields, load
+from streamapp.messages.snapshot import Snapshot
+from streamapp.messages.wire import Key
+from streamapp.queries.arguments import ConfigSource
+from streamapp.queries.ask import Answer, answer
+from streamapp.queries.comparison import Comparison
+from streamapp.queries.question import Moment, Question, Versus
+
+
+@dataclass(frozen=True)
+class LoadedComparison:
+    job: str
+    key: Key
+    start: int
+    end: int
+    events: int
+    versus: SimpleNamespace
+    metrics: dict[str, Fields]
+
+
+class Results(list[Any]):
+    """Snapshots or comparisons, the largest first, with what they cover."""
+
+    def __init__(self, found: Answer) -> None:
+        super().__init__(map(_loaded, found.results))
+        self.covered, self.versus, self.keys = found.covered, found.versus, found.keys
+
+
+def query(
+    config: ConfigSource,
+    job: str | None = None,
+    *,
+    start: Moment | None = None,
+    end: Moment | None = None,
+    key: Mapping[str, object] | None = None,
+    all_keys: bool = False,
+    top: int | None = None,
+    items: Iterable[object] = (),
+    limit: int | None = None,
+    versus: Mapping[str, Any] | Literal["previous"] | None = None,
+    bootstrap: str | None = None,
+) -> Results:
+    """Merges the job's published finals in [start, end), for each key or across `all_keys`.
+
+    With `versus`, which is "previous" or has any of `start`, `end` and `key`, it compares them
+    with those others instead. Blocks, and raises only StreamappError.
+    """
+    if isinstance(versus, Mapping) and not versus.keys() <= {"start", "end", "key"}:
+        raise ConfigError("versus takes only start, end and key.")
+    other = Versus(**versus) if isinstance(versus, Mapping) else versus
+    asked = [items] if isinstance(items, str) else list(items)
+    question = Question(job, start, end, key or {}, all_keys, top, asked, limit, other)
+    return Results(answer(load_config(config, bootstrap=bootstrap), question))
+
+
+def _loaded(result: Snapshot | Comparison) -> Any:
+    if isinstance(result, Snapshot):
+        return load(result)
+    return LoadedComparison(
+        *(result.job, result.key, result.start, result.end, result.events),
+        versus=SimpleNamespace(**result.versus),
+        metrics={name: Fields(fields) for name, fields in result.metrics.items()},
+    )

@@ -1,0 +1,124 @@
+"""What can be asked, and the checks that need no broker."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Literal, NamedTuple
+
+from streamapp.config.model import Job
+from streamapp.config.reading import Reading
+from streamapp.config.section import suggestion
+from streamapp.config.units import parse_duration
+from streamapp.errors import ConfigError
+from streamapp.events.times import time_reader
+from streamapp.events.values import text_of
+from streamapp.messages.wire import Key
+from streamapp.queries.coverage import Windows
+from streamapp.queries.reports import ASKABLE
+
+Moment = str | int | float | date
+
+
+@dataclass(frozen=True)
+class Versus:
+    """What to compare with. The range, or the key, is the question's own where it is left out."""
+
+    start: Moment | None = None
+    end: Moment | None = None
+    key: Mapping[str, object] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Question:
+    job: str | None = None
+    start: Moment | None = None
+    end: Moment | None = None
+    #: Only the keys that have these fields.
+    key: Mapping[str, object] = field(default_factory=dict)
+    #: Whether they are merged into one result.
+    all_keys: bool = False
+    #: How many items to list, in place of each metric's `k`.
+    top: int | None = None
+    #: The items whose count or membership is wanted.
+    items: Sequence[object] = ()
+    #: So many results at most: those with the most events, or with the largest change in them.
+    limit: int | None = None
+    #: "previous" is as many windows again, just before.
+    versus: Versus | Literal["previous"] | None = None
+
+
+class Side(NamedTuple):
+    """The finals that one result, or one side of a comparison, is merged from."""
+
+    start: int | None
+    end: int | None
+    key: Key
+
+
+class Checked(NamedTuple):
+    own: Side
+    versus: Side | Literal["previous"] | None
+    items: list[str]
+
+
+def check(job: Job, question: Question, now: int) -> Checked:
+    for name, number in (("top", question.top), ("limit", question.limit)):
+        if number is not None and not 0 < number < 2**31:
+            raise ConfigError(f"{name} must be a count of 1 or more, not {number}.")
+    items = [_text(item) or "" for item in question.items]
+    if items and not any(each.metric.kind in ASKABLE for each in job.metrics):
+        raise ConfigError(
+            f"No metric of {job.name} can tell of one item. These kinds can: {', '.join(ASKABLE)}."
+        )
+    own, versus = _side(job, question, now), question.versus
+    if not isinstance(versus, Versus):
+        if versus not in (None, "previous"):
+            raise ConfigError(f"Cannot compare with {versus!r}.")
+        if versus and own.start is None:
+            raise ConfigError("A range needs a start to have a previous one.")
+        return Checked(own, versus, items)
+    other = _side(job, versus, now)
+    span = own if (other.start, other.end) == (None, None) else other
+    other = Side(span.start, span.end, own.key | other.key)
+    if other == own:
+        raise ConfigError("Name another range or another key to compare with.")
+    if (extra := other.key.keys() - own.key.keys()) and not question.all_keys:
+        raise ConfigError(f"Name the key field {min(extra)} on both sides, or merge all keys.")
+    return Checked(own, other, items)
+
+
+def _side(job: Job, side: Question | Versus, now: int) -> Side:
+    start, end = _moment(job, side.start, now), _moment(job, side.end, now)
+    if start is not None and end is not None:
+        Windows(job).require_one(start, end)
+    for name in side.key:
+        if name not in job.key:
+            advice = suggestion(name, job.key) if job.key else "it has no key at all"
+            raise ConfigError(f"The job {job.name} has no key field {name!r}; {advice}")
+    return Side(start, end, {name: _text(value) for name, value in side.key.items()})
+
+
+def _text(value: object) -> str | None:
+    try:
+        return (text_of(value) or b"").decode() or None
+    except ValueError as error:
+        raise ConfigError(f"The value {value!r} {error}.") from None
+
+
+def _moment(job: Job, moment: Moment | None, now: int) -> int | None:
+    """Epoch milliseconds, from any time that an event may have, "now", or a duration ago."""
+    if moment is None:
+        return None
+    if isinstance(moment, str) and not moment.isdecimal():
+        if moment.lower() == "now":
+            return now
+        with suppress(ValueError):
+            return now - parse_duration(moment.removeprefix("-").removesuffix("ago"))
+    try:
+        return time_reader(Reading(timezone=job.reading.timezone))(moment)
+    except ValueError:
+        raise ConfigError(
+            f"{moment!r} is not a time. Write 2026-03-01, 2026-03-01T12:00:00Z, an epoch time, "
+            "now, or how long ago, such as 2h."
+        ) from None
