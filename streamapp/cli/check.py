@@ -9,6 +9,7 @@ from streamapp.cli.options import with_config
 from streamapp.cli.render import printable
 from streamapp.config.model import Config, Job, Rule
 from streamapp.config.units import show_duration, show_size
+from streamapp.events.decoder import Decoder
 from streamapp.kafka import topics
 from streamapp.kafka.clients import confluent_settings, require_broker
 
@@ -30,6 +31,7 @@ def command(config: Config, connect: bool) -> None:
     For the cluster: the topics and ACLs that a worker needs.
     """
     confluent_settings(config.kafka)  # loads the certificates
+    Decoder(config.jobs, config.limits, config.registry)  # has what each format needs
     sections = [*(_job(job, config) for job in config.jobs), _topics(config), _acls(config)]
     for section in sections:
         click.echo("".join(f"{printable(line)}\n" for line in section))

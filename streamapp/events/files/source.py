@@ -18,6 +18,9 @@ from streamapp.events.files.lines import line_records, rows_of
 from streamapp.events.files.raw import RawFile
 from streamapp.events.files.text import ENCODING_ADVICE, has_utf8_letters, not_utf8, utf8_blocks
 
+#: Bytes that text all but never has. Some exports part their cells with 0x01 or 0x1F.
+_CONTROLS = bytes([0, *range(2, 9), *range(14, 26)])
+
 
 class EventFile:
     """Records come as UTF-8, with line numbers for offsets, and can be read once.
@@ -74,7 +77,7 @@ class EventFile:
         return filter(len, batches)
 
     def _find_layout(self, head: bytes) -> Layout:
-        if head.count(0) * 200 > len(head):
+        if (len(head) - len(head.translate(None, _CONTROLS))) * 50 > len(head) + 100:
             raise ConfigError(
                 f"{self.name} is not text. Give JSON lines, a JSON array, CSV, TSV or an access log"
             )
