@@ -1,0 +1,141 @@
+"""HyperLogLog, with the estimator of Ertl's "New cardinality estimation algorithms" (2017)."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+from sketches._kernels import HllKernel
+from sketches.distinct import datasketches
+from sketches.distinct.base import MAX_EXACT, DistinctSketch
+from sketches.encoding import header_of
+from sketches.errors import SketchError
+from sketches.estimate import Estimate, whole
+from sketches.sizing import (
+    DEFAULT_SEED,
+    at_least,
+    checked_seed,
+    fraction,
+    integer,
+    percent,
+    z_score,
+)
+
+_SPREAD = 1.04  # the relative standard deviation, times the root of the number of registers
+
+
+@dataclass(frozen=True)
+class HllShape:
+    precision: int
+    confidence: float
+    seed: int
+
+    def __post_init__(self) -> None:
+        integer("precision", self.precision, 4, 21)
+        fraction("confidence", self.confidence)
+        checked_seed(self.seed)
+
+    @cached_property
+    def registers(self) -> int:
+        return 1 << self.precision
+
+    @cached_property
+    def exact_up_to(self) -> int:
+        return min(self.registers // 16, MAX_EXACT)
+
+    @cached_property
+    def factor(self) -> float:
+        """The bounds are the estimate divided and multiplied by this."""
+        spread = _SPREAD / math.sqrt(self.registers - 2)
+        return math.exp(z_score(self.confidence) * spread)
+
+
+class HyperLogLog(HllKernel, DistinctSketch[HllShape], tag=2, shape=HllShape):
+    """Counts distinct items to within a relative `error`, or in 2^`precision` registers.
+
+    Its bytes depend on the set of items alone: not on their order, nor on how they were split.
+    Sketches of two precisions merge, into the lower one.
+    """
+
+    __slots__ = ()
+    _unbinding = ("confidence", "precision")
+
+    def __init__(
+        self,
+        error: float = 0.04,
+        confidence: float = 0.95,
+        *,
+        precision: int | None = None,
+        seed: int = DEFAULT_SEED,
+    ) -> None:
+        z = z_score(fraction("confidence", confidence))
+        spread = math.log1p(fraction("error", error))
+        if precision is None:
+            precision = max(4, (at_least((z * _SPREAD / spread) ** 2 + 2, 2**21) - 1).bit_length())
+        super().__init__(HllShape(integer("precision", precision, 4, 21), confidence, seed))
+
+    def estimate(self) -> Estimate:
+        shape, exact = self.shape, self._exact
+        if exact is not None:
+            return Estimate(exact, exact, exact, shape.confidence)
+        m = shape.registers
+        zeros, total = self._sums()
+        if zeros == m:
+            return Estimate(0, 0, 0, shape.confidence)
+        # The registers' values reach 63, so the estimator's term for full ones is left out.
+        value = m * m / (2 * math.log(2) * (m * _sigma(zeros / m) + total))
+        value /= 1 + (1.079 - 0.55 * zeros / m) / m  # the bias of few registers
+        lower = max(value / shape.factor, m - zeros)
+        return whole(value, lower, value * shape.factor, shape.confidence)
+
+    def to_datasketches(self) -> bytes:
+        """Bytes that Apache DataSketches reads as an HLL sketch of the items' UTF-8 text."""
+        if self.shape.seed != DEFAULT_SEED:
+            raise SketchError(f"DataSketches hashes with the seed {DEFAULT_SEED} only")
+        precision = self.shape.precision
+        if self._exact is not None:
+            coupons = {key >> 58 << 26 | key & 2**26 - 1 for key in self._keys()}
+            return datasketches.write_coupons(precision, sorted(coupons))
+        return datasketches.write_registers(precision, self._registers(), self.estimate().value)
+
+    @classmethod
+    def from_datasketches(cls, data: bytes, confidence: float = 0.95) -> Self:
+        """From DataSketches' HLL_4, HLL_6 or HLL_8, in any mode. Raises FormatError otherwise."""
+        precision, registers = datasketches.read(bytes(data))
+        made = cls(confidence=confidence, precision=precision)
+        if registers is not None:
+            made._set_registers(registers)
+        return made
+
+    def guarantee(self) -> str:
+        shape = self.shape
+        return (
+            f"Exact up to {shape.exact_up_to:,} values, then within {percent(shape.factor - 1)} "
+            f"with {percent(shape.confidence)} confidence."
+        )
+
+    def max_bytes(self, item_bytes: int) -> int:
+        return self._frame_bytes() + self.shape.registers * 11 // 8
+
+    def _start(self, stream: int) -> None:
+        shape = self.shape
+        self._size(shape.registers, shape.exact_up_to, shape.seed)
+
+    def _merge(self, other: Self) -> None:
+        if other.shape.precision < self.shape.precision:
+            finer = self.copy()
+            self.shape = replace(self.shape, precision=other.shape.precision)
+            self._header = header_of(self._tag, self.shape)
+            self._start(0)
+            self._absorb(finer)
+        self._absorb(other)
+
+
+def _sigma(x: float) -> float:
+    """x + the sum over k >= 1 of x^(2^k) 2^(k-1), for the share x of zero registers."""
+    total, weight = x, 1.0
+    while x > 1e-12:
+        x *= x
+        total += x * weight
+        weight += weight
+    return total

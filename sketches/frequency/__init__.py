@@ -1,0 +1,1 @@
+"""How often each item came, and which came most."""

@@ -1,0 +1,175 @@
+# What all sketches share: items and weights come in, and are checked, in one place.
+
+cdef extern from "Python.h":
+    bint PyUnicode_IS_COMPACT_ASCII(object)
+    void *PyUnicode_DATA(object)
+    Py_ssize_t PyUnicode_GET_LENGTH(object)
+    long long PyLong_AsLongLong(object) except? -1
+    long long PyLong_AsLongLongAndOverflow(object, int *) except? -1
+    double PyFloat_AsDouble(object) except? -1
+
+cdef enum:
+    UNSTARTED, TEXT, NUMBER, NOTHING  # what a sketch reads
+
+cdef enum:
+    UNWEIGHTED, POSITIVE, SIGNED  # which weights it takes
+
+cdef enum:
+    ADDED, UNUSABLE
+
+cdef dict READS = {"text": TEXT, "number": NUMBER, "nothing": NOTHING}
+cdef dict WEIGHTS = {"none": UNWEIGHTED, "positive": POSITIVE, "signed": SIGNED}
+
+
+cdef class Core:
+    """No counter can exceed `_mass`, the sum of the weights' sizes, so only that is checked.
+
+    A `_mass` of 2^63 marks a sketch that has lost weight to saturation.
+    """
+
+    cdef public object shape
+    cdef public bytes _header
+    cdef public int64_t _total
+    cdef public uint64_t _mass
+    cdef uint8_t item_type, weight_type
+
+    def _adopt(self, shape, bytes header not None):
+        if self.item_type != UNSTARTED:
+            raise TypeError("a sketch is sized only once")
+        self.shape, self._header = shape, header
+        self.weight_type = WEIGHTS[self.weights]
+        self.item_type = READS[self.reads]
+
+    cdef int add(self, const uint8_t *item, Py_ssize_t size, int64_t weight) except -1:
+        """A number comes as its eight bytes. Sketches with no kernel define `_add`."""
+        if self.item_type == NUMBER:
+            self._add((<const double *>item)[0], weight)
+        else:
+            self._add(item[:size], weight)
+        return ADDED
+
+    def update(self, item=None, weight=1):
+        """Add one item. None and the empty text are skipped, except by a counter."""
+        take_object(self, item, PyLong_AsLongLong(weight))
+
+    def _update_list(self, list items not None, list weights):
+        cdef Py_ssize_t i = 0
+        cdef const char *ahead
+        while i < PyList_GET_SIZE(items):
+            if i + 16 < PyList_GET_SIZE(items):
+                ahead = <const char *>PyList_GET_ITEM(items, i + 16)
+                prefetch(ahead)
+                prefetch(ahead + 64)
+            if weights is None:
+                take_object(self, items[i], 1)
+            elif i < PyList_GET_SIZE(weights):
+                take_object(self, items[i], PyLong_AsLongLong(weights[i]))
+            i += 1
+            if i & 0xFFFF == 0:
+                PyErr_CheckSignals()
+
+    def _write_totals(self, Writer out not None):
+        out.uint(self._mass)
+        if self.weight_type == SIGNED:
+            out.sint(self._total)
+
+    def _read_totals(self, Reader source not None):
+        self._mass = source.uint(1ULL << 63)
+        self._total = source.sint(self._mass) if self.weight_type == SIGNED else bound_of(self)
+
+    def _add_totals(self, Core other not None, int sign=1):
+        self._total = saturated_sum(self._total, sign * other._total)
+        self._mass += min(other._mass, (1ULL << 63) - self._mass)
+
+
+cdef inline int64_t bound_of(Core sketch) noexcept:
+    return min(sketch._mass, <uint64_t>INT64_MAX)
+
+
+cdef inline int take(
+    Core sketch, const uint8_t *item, Py_ssize_t size, int64_t weight, bint strict
+) except -1:
+    """What is wrong raises if `strict`, before any change. Otherwise it is skipped or cut."""
+    cdef uint64_t room, mass = magnitude(weight)
+    if weight <= 0:
+        if weight == 0:
+            return 0
+        if sketch.weight_type != SIGNED:
+            if strict:
+                raise ValueError(f"{type(sketch).__name__} takes no negative weight")
+            return 0
+    if sketch.weight_type == UNWEIGHTED:
+        return sketch.add(item, size, 1)
+    room = INT64_MAX - bound_of(sketch)
+    if mass > room:
+        if strict:
+            raise OverflowError("the weights would add up to more than 2^63 - 1")
+        weight = room if weight > 0 else -<int64_t>room
+        mass = (1ULL << 63) - sketch._mass
+    if weight != 0 and sketch.add(item, size, weight) == UNUSABLE:
+        sketch._refuse((<const double *>item)[0] if sketch.item_type == NUMBER else item[:size],
+                       strict)
+        return 0
+    sketch._total += weight
+    sketch._mass += mass
+    return 0
+
+
+cdef inline int take_object(Core sketch, object item, int64_t weight) except -1:
+    cdef Py_ssize_t size
+    if sketch.item_type == TEXT and type(item) is str and PyUnicode_IS_COMPACT_ASCII(item):
+        size = PyUnicode_GET_LENGTH(item)
+        return take(sketch, <uint8_t *>PyUnicode_DATA(item), size, weight, True) if size else 0
+    return take_other(sketch, item, weight)
+
+
+cdef int take_other(Core sketch, object item, int64_t weight) except -1:
+    cdef uint8_t digits[20]
+    cdef int at = 20, too_big = 0
+    cdef int64_t whole
+    cdef uint64_t left
+    cdef double number
+    cdef bytes text
+    if sketch.item_type == NOTHING:
+        return take(sketch, b"", 0, weight, True)
+    if sketch.item_type == UNSTARTED:
+        raise TypeError("the sketch's __init__ has not run")
+    if item is None:
+        return 0
+    if sketch.item_type == NUMBER:
+        number = PyFloat_AsDouble(item)
+        return 0 if isnan(number) else take(sketch, <uint8_t *>&number, 8, weight, True)
+    if type(item) is int:
+        whole = PyLong_AsLongLongAndOverflow(item, &too_big)
+        if not too_big:
+            left = magnitude(whole)
+            while left or at == 20:
+                at -= 1
+                digits[at] = 48 + left % 10
+                left //= 10
+            if whole < 0:
+                at -= 1
+                digits[at] = 45
+            return take(sketch, digits + at, 20 - at, weight, True)
+    if type(item) is bytes:
+        text = item
+    else:
+        text = (<str>item).encode() if type(item) is str else item_bytes(item)
+    return take(sketch, text, len(text), weight, True) if len(text) else 0
+
+
+def blank_like(Core model not None):
+    """An object of the model's class and shape, on which `_start` has yet to run."""
+    cdef Core made = type(model).__new__(type(model))
+    made.shape, made._header = model.shape, model._header
+    made.item_type, made.weight_type = model.item_type, model.weight_type
+    return made
+
+
+cdef class CountKernel(Core):
+    cdef int add(self, const uint8_t *item, Py_ssize_t size, int64_t weight) except -1:
+        return ADDED
+
+    @property
+    def nbytes(self):
+        return OBJECT_BYTES + 64

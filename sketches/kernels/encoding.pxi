@@ -1,0 +1,131 @@
+# A sketch's bytes: varints, little-endian words, and a checksum at the end.
+
+cdef enum:
+    CHECKSUM_BYTES = 4
+
+
+cdef int corrupt(str cause) except -1:
+    raise FormatError(f"the sketch is corrupt: {cause}")
+
+
+cdef inline uint8_t *put_varint(uint8_t *at, uint64_t value) noexcept:
+    while value >= 128:
+        at[0] = <uint8_t>value | 128
+        at += 1
+        value >>= 7
+    at[0] = <uint8_t>value
+    return at + 1
+
+
+@cython.final
+cdef class Writer:
+    cdef uint8_t *data
+    cdef size_t used, capacity
+
+    def __cinit__(self, bytes start not None=b""):
+        self.put(start, len(start))
+
+    def __dealloc__(self):
+        PyMem_Free(self.data)
+
+    cdef inline uint8_t *room(self, size_t size) except NULL:
+        """Where up to `size` bytes may go. The caller adds to `used`."""
+        if self.used + size >= self.capacity:
+            self.data = <uint8_t *>resized(self.data, 2 * self.used + size + 256)
+            self.capacity = 2 * self.used + size + 256
+        return self.data + self.used
+
+    cdef int put(self, const uint8_t *data, size_t size) except -1:
+        memcpy(self.room(size), data, size)
+        self.used += size
+        return 0
+
+    cpdef int uint(self, uint64_t value) except -1:
+        cdef uint8_t *end = put_varint(self.room(10), value)
+        self.used = end - self.data
+        return 0
+
+    cpdef int sint(self, int64_t value) except -1:
+        return self.uint((<uint64_t>value << 1) ^ <uint64_t>(value >> 63))
+
+    cpdef int word(self, uint64_t value) except -1:
+        store64(self.room(8), value)
+        self.used += 8
+        return 0
+
+    def blob(self, bytes data not None):
+        self.uint(len(data))
+        self.put(data, len(data))
+
+    def written(self):
+        return self.data[:self.used]
+
+    def sealed(self):
+        store64(self.room(8), murmur(self.data, self.used, 0).first)
+        return self.data[:self.used + CHECKSUM_BYTES]
+
+
+@cython.final
+@cython.no_gc
+cdef class Reader:
+    """Every method raises FormatError rather than read past the end."""
+
+    cdef bytes data
+    cdef const uint8_t *at
+    cdef const uint8_t *end
+
+    def __cinit__(self, bytes data not None, size_t skip=0, bint sealed=False):
+        self.data = data
+        self.at = data
+        self.end = self.at + len(data)
+        if sealed:
+            self.end = self.at + max(0, len(data) - CHECKSUM_BYTES)
+            if len(data) < CHECKSUM_BYTES or (
+                load32(self.end) != <uint32_t>murmur(self.at, self.end - self.at, 0).first
+            ):
+                raise FormatError("the sketch is cut off or corrupt: its checksum is wrong")
+        self.take(skip)
+
+    cdef inline const uint8_t *take(self, uint64_t size) except NULL:
+        if size > <uint64_t>(self.end - self.at):
+            corrupt("it ends too soon")
+        self.at += size
+        return self.at - size
+
+    cdef uint64_t varint(self) except? 0xFFFFFFFFFFFF:
+        cdef uint64_t value = 0, byte
+        cdef int shift
+        for shift in range(0, 64, 7):
+            byte = self.take(1)[0]
+            value |= (byte & 127) << shift
+            if byte < (2 if shift == 63 else 128):
+                return value
+        return corrupt("a number is too long")
+
+    cpdef uint64_t uint(self, uint64_t most) except? 0xFFFFFFFFFFFF:
+        cdef uint64_t value = self.varint()
+        if value > most:
+            corrupt("a number is out of range")
+        return value
+
+    cpdef int64_t sint(self, uint64_t most) except? 0xFFFFFFFFFFFF:
+        cdef uint64_t value = self.uint(2 * min(most, <uint64_t>INT64_MAX))
+        return <int64_t>(value >> 1) ^ -<int64_t>(value & 1)
+
+    cpdef uint64_t word(self) except? 0xFFFFFFFFFFFF:
+        return load64(self.take(8))
+
+    cpdef Py_ssize_t count(self, uint64_t most, uint64_t each) except -1:
+        """How many things follow, each of at least `each` bytes. It is safe to allocate them."""
+        cdef uint64_t count = self.uint(most)
+        if <uint128_t>count * each > <uint64_t>(self.end - self.at):
+            corrupt("it ends too soon")
+        return count
+
+    def blob(self):
+        cdef Py_ssize_t size = self.count(UINT64_MAX, 1)
+        return self.take(size)[:size]
+
+    def finish(self):
+        if self.at != self.end:
+            corrupt("bytes follow its end")

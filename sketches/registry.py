@@ -1,0 +1,104 @@
+"""Which sketch serves each kind of metric, and how a config's options reach it."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from sketches.base import Sketch
+from sketches.counting.exact import ExactCount
+from sketches.distinct.hll import HyperLogLog
+from sketches.errors import ParameterError
+from sketches.frequency.misra_gries import MisraGries
+from sketches.metric import Metric
+from sketches.plugins import load_plugins
+from sketches.reports import KINDS, Report
+from sketches.sizing import fraction
+from sketches.sketch_metric import SketchMetric
+
+MetricError = ParameterError
+
+
+class _Algorithm(NamedTuple):
+    build: Callable[..., Sketch[Any]]
+    #: Options that it takes and has no need of, as certain bounds meet any confidence.
+    met: Sequence[str]
+    tags: Sequence[int | str]
+
+
+_algorithms: dict[str, dict[str, _Algorithm]] = {kind: {} for kind in KINDS}
+
+
+def register(
+    kind: str,
+    algorithm: str,
+    build: Callable[..., Sketch[Any]],
+    *,
+    met: Sequence[str] = (),
+    classes: Sequence[type[Sketch[Any]]] = (),
+) -> None:
+    """Offer a sketch to stream jobs. The first algorithm of a kind is its default.
+
+    `build` is the class, or a function that makes one of `classes`. Its parameters are the
+    metric's options. The sketch must have the query methods of the kind's other sketches.
+    """
+    if kind not in _algorithms:
+        raise ParameterError("kind", f"there is no kind {kind!r}", kinds())
+    if algorithm in _algorithms[kind]:
+        raise ParameterError("algorithm", f"{kind} already has one named {algorithm!r}")
+    made: Sequence[Any] = classes or [build]
+    tags = [cls._tag for cls in made if hasattr(cls, "_tag")]
+    _algorithms[kind][algorithm] = _Algorithm(build, met, tags)
+
+
+def kinds() -> list[str]:
+    return list(_algorithms)
+
+
+def algorithms(kind: str) -> list[str]:
+    """The default comes first."""
+    load_plugins()
+    return list(_algorithms[kind])
+
+
+def build_metric(kind: str, algorithm: str | None, options: Mapping[str, Any]) -> Metric:
+    """Raises MetricError, whose `key` is "kind", "algorithm" or the option at fault."""
+    if kind not in _algorithms:
+        raise MetricError("kind", f"there is no kind {kind!r}", kinds())
+    if algorithm is None:
+        algorithm = next(iter(_algorithms[kind]))
+    if algorithm not in _algorithms[kind] and algorithm not in algorithms(kind):
+        raise MetricError("algorithm", f"{kind} has no algorithm {algorithm!r}", algorithms(kind))
+    build, met, _ = _algorithms[kind][algorithm]
+    sizes, checks = inspect.signature(build).parameters, KINDS[kind].options
+    for name, value in options.items():
+        if name in met:
+            fraction(name, value)
+        elif name not in sizes and name not in checks:
+            cause = f"is not an option of {kind} by {algorithm}"
+            raise MetricError(name, cause, [*checks, *sizes, *met])
+    for name, parameter in sizes.items():
+        if parameter.default is parameter.empty and name not in options:
+            raise MetricError(name, f"is missing, and {kind} by {algorithm} needs it")
+    model = build(**{name: value for name, value in options.items() if name in sizes})
+    shown = {name: check(options[name]) for name, check in checks.items() if name in options}
+    return SketchMetric(kind, algorithm, model, shown, _short_list(kind, model, shown))
+
+
+def report(kind: str, sketch: Sketch[Any], k: int | None = None, **options: Any) -> Report:
+    """A snapshot's entry for any sketch of this kind. A kind that lists nothing ignores `k`."""
+    named = (name for name, each in _algorithms[kind].items() if sketch._tag in each.tags)
+    if k is not None and "k" in KINDS[kind].options:
+        options["k"] = k
+    return SketchMetric(kind, next(named, type(sketch).__name__), sketch, options).report(sketch)
+
+
+def _short_list(kind: str, model: Sketch[Any], shown: Mapping[str, Any]) -> list[str]:
+    kept, k = getattr(model.shape, "counters", None), shown.get("k", 10)
+    if kind != "top" or kept is None or k <= kept:
+        return []
+    return [f"It keeps {kept:,} items, so it cannot list k = {k:,}; lower the error."]
+
+
+register("distinct", "hll", HyperLogLog)
+register("top", "misra-gries", MisraGries, met=["confidence"])
+register("count", "exact", ExactCount, met=["error", "confidence"])

@@ -1,0 +1,119 @@
+"""A sketch's results as plain values, for each kind of metric."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from sketches.errors import ParameterError
+from sketches.sizing import fraction, integer
+
+Report = dict[str, Any]
+
+_LARGEST = 2**63 - 1  # msgpack has no larger integers
+_ENTRY_BYTES = 80  # an entry of a list, less its item
+
+
+class Kind(NamedTuple):
+    #: Takes the sketch and the options.
+    report: Callable[..., Report]
+    #: The options that shape the report and not the sketch, each with its check.
+    options: dict[str, Callable[[Any], Any]]
+    #: Takes the sketch, the longest item and the options, and bounds the lists in a report.
+    list_bytes: Callable[..., int] = lambda sketch, item_bytes: 0
+
+
+def _count(sketch: Any) -> Report:
+    value, lower, upper, confidence = sketch.estimate()
+    if upper > _LARGEST:
+        value, lower, upper = (min(number, _LARGEST) for number in (value, lower, upper))
+    return {"estimate": value, "lower": lower, "upper": upper, "confidence": confidence}
+
+
+def _moment(sketch: Any) -> Report:
+    *numbers, confidence = sketch.estimate()
+    value, lower, upper = (n if n <= _LARGEST else float(n) for n in numbers)
+    return {"estimate": value, "lower": lower, "upper": upper, "confidence": confidence}
+
+
+def _top(sketch: Any, k: int = 10) -> Report:
+    rows, rest = sketch._rows(k)
+    items = [
+        {
+            "item": item.decode("utf-8", "backslashreplace"),
+            "estimate": value,
+            "lower": lower,
+            "upper": upper,
+        }
+        for item, value, lower, upper in rows
+    ]
+    return {"total": sketch._total, "items": items, "unlisted_upper": rest}
+
+
+def _prefixes(sketch: Any, k: int = 10, share: float | None = None) -> Report:
+    found, rest = sketch._explain(k, share)
+    items = [
+        {"item": item, "estimate": e.value, "lower": e.lower, "upper": e.upper} for item, e in found
+    ]
+    report = {"total": sketch.total, "items": items, "unlisted_upper": rest}
+    return report | {"skipped": sketch.skipped} if sketch.skipped else report
+
+
+def _frequency(sketch: Any) -> Report:
+    max_error = min(sketch.max_error, _LARGEST)
+    return {"total": sketch.total, "max_error": max_error, "confidence": sketch.confidence}
+
+
+def _membership(sketch: Any) -> Report:
+    return {"false_positive_rate": sketch.false_positive_rate}
+
+
+def _sample(sketch: Any) -> Report:
+    return {"items": sketch.sample()}
+
+
+def _quantiles(sketch: Any, quantiles: Sequence[float] = (0.5, 0.9, 0.95, 0.99)) -> Report:
+    found = sketch.quantiles(quantiles) if sketch.total else [(None,) * 3] * len(quantiles)
+    values = [
+        {"quantile": quantile, "estimate": e[0], "lower": e[1], "upper": e[2]}
+        for quantile, e in zip(quantiles, found, strict=True)
+    ]
+    return {"total": sketch.total, "values": values}
+
+
+def _checked_k(k: Any) -> int:
+    return integer("k", k, 1, 2**20)
+
+
+def _checked_quantiles(listed: Any) -> list[float]:
+    if (
+        not isinstance(listed, list | tuple)
+        or not 0 < len(listed) <= 1000
+        or not all(type(q) in (int, float) and 0 <= q <= 1 for q in listed)
+    ):
+        raise ParameterError("quantiles", "must list numbers from 0 to 1, such as [0.5, 0.99]")
+    return sorted({float(quantile) for quantile in listed})
+
+
+def _item_list(count: int, item_bytes: int) -> int:
+    """A byte that is not UTF-8 is listed as four."""
+    return count * (4 * item_bytes + _ENTRY_BYTES)
+
+
+KINDS: dict[str, Kind] = {
+    "distinct": Kind(_count, {}),
+    "top": Kind(_top, {"k": _checked_k}, lambda sketch, size, k=10: _item_list(k, size)),
+    "count": Kind(_count, {}),
+    "prefixes": Kind(
+        _prefixes,
+        {"k": _checked_k, "share": lambda share: fraction("share", share)},
+        lambda sketch, size, k=10, share=None: _item_list(k, 11),
+    ),
+    "frequency": Kind(_frequency, {}),
+    "moment": Kind(_moment, {}),
+    "membership": Kind(_membership, {}),
+    "sample": Kind(_sample, {}, lambda sketch, size: _item_list(sketch.shape.k, size)),
+    "quantiles": Kind(
+        _quantiles,
+        {"quantiles": _checked_quantiles},
+        lambda sketch, size, quantiles=range(4): _item_list(len(quantiles), 0),
+    ),
+}
