@@ -1,0 +1,1 @@
+"""The worker beside its peers. `python -m benchmarks --help` lists the suites."""

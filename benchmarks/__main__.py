@@ -1,0 +1,116 @@
+"""`python -m benchmarks`."""
+
+import os
+import signal
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import click
+
+from benchmarks import results
+from benchmarks.inputs import edits
+from benchmarks.inputs.topics import prepare
+from benchmarks.inputs.workload import Exact, exact_results
+from benchmarks.report import RESULTS, markdown, number
+from benchmarks.suites import PEERS, Case, cases_of, suites
+from benchmarks.trials.finals import WrongResult
+from benchmarks.trials.trial import Figures, Trial
+from tests.support import kafka_jars
+from tests.support.real_data import real_file
+
+_EVENTS = 5_000_000
+_NAMES = list(suites(_EVENTS))
+
+
+@click.command(epilog=f"Suites: {', '.join(_NAMES)}; or all.")
+@click.argument("names", metavar="[SUITE]...", nargs=-1, type=click.Choice([*_NAMES, "all"]))
+@click.option("--events", type=click.IntRange(10_000), default=_EVENTS, show_default=True)
+@click.option("--runs", type=click.IntRange(1), default=3, show_default=True)
+@click.option("--results", "path", type=click.Path(path_type=Path), default=RESULTS)
+@click.option("--attach", help="A command to run beside the measured part; {pid} is filled in.")
+def main(names: tuple[str, ...], events: int, runs: int, path: Path, attach: str | None) -> None:
+    """Measure the worker. With no suite named: the standard workload, beside the peers.
+
+    It uses the broker that KAFKA_BOOTSTRAP names, or else starts Apache Kafka.
+    """
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    wanted = _NAMES if "all" in names else names or PEERS
+    chosen = {name: targets for name, targets in suites(events).items() if name in wanted}
+    if "edits" in chosen:
+        try:
+            real_file(edits.FILE)
+        except FileNotFoundError as error:
+            if "edits" in names:
+                raise click.UsageError(f"the suite edits {error}") from None
+            _say(f"Leaving out the suite edits: it {error}.")
+            del chosen["edits"]
+    cases = cases_of([target for targets in chosen.values() for target in targets])
+    measured: dict[Case, list[Figures]] = {case: [] for case in cases}
+    failed: list[Case] = []
+    summaries: dict[str, dict] = {}
+
+    with _broker() as (bootstrap, broker):
+        _say("Writing the topics.")
+        exact = prepare(bootstrap, [case.workload for case in cases if not case.live])
+        for workload in {case.workload for case in cases} - exact.keys():
+            exact[workload] = exact_results(workload, workload.stream.generate())
+        # Every case has a turn before any has its next, so a machine's slow spell hits all alike.
+        for case in cases * runs:
+            if case in failed or len(measured[case]) == runs:
+                continue
+            try:
+                measured[case] += _run(case, bootstrap, exact[case.workload], runs, attach)
+            except (WrongResult, RuntimeError, TimeoutError) as error:
+                _say(f"{case.name} FAILED: {error}")
+                failed.append(case)
+                measured[case] = []
+            complete = {
+                name: results.summarise(targets, measured, broker)
+                for name, targets in chosen.items()
+                if all(measured[each] for each in cases_of(targets))
+            }
+            results.store(path, complete, dropped=summaries.keys() - complete.keys())
+            summaries = complete
+    if summaries:
+        click.echo(markdown(summaries))
+    if failed:
+        raise click.ClickException(f"no result for: {'; '.join(case.name for case in failed)}")
+
+
+def _run(case: Case, bootstrap: str, exact: Exact, runs: int, attach: str | None) -> list[Figures]:
+    began = time.monotonic()
+    with Trial(bootstrap, case.workload, exact, attach) as trial:
+        found = case.measure(trial, runs) if case.repeats_itself else [case.measure(trial)]
+    shown = ", ".join(f"{name} {number(value)}" for name, value in list(found[-1].items())[:4])
+    _say(f"{case.name}, in {time.monotonic() - began:.0f} s: {shown}")
+    return found
+
+
+def _say(line: str) -> None:
+    click.echo(f"{time.strftime('%X')} {line}", err=True)
+
+
+@contextmanager
+def _broker() -> Iterator[tuple[str, str]]:
+    if given := os.environ.get("KAFKA_BOOTSTRAP"):
+        yield given, "the Kafka at KAFKA_BOOTSTRAP"
+        return
+    if not kafka_jars.can_run():
+        raise click.ClickException("install a JDK and Maven, or set KAFKA_BOOTSTRAP")
+    _say(f"Starting Apache Kafka {kafka_jars.VERSION}.")
+    # No compaction, so that a changelog's size is all that was written to it.
+    settings = {"log.cleaner.backoff.ms": 86_400_000, "log.segment.delete.delay.ms": 1_000}
+    with (
+        tempfile.TemporaryDirectory(prefix="kafka-") as directory,
+        kafka_jars.KafkaCluster(
+            Path(directory), properties=settings, jvm=kafka_jars.SERVING_JVM
+        ) as cluster,
+    ):
+        yield cluster.bootstrap, f"Apache Kafka {cluster.version} on the same machine"
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""What is measured. Each runs as a process of its own."""

@@ -1,0 +1,70 @@
+"""The results file: for each suite, its latest runs, their medians, and how the targets fared."""
+
+import json
+import os
+import platform
+from collections.abc import Collection, Mapping
+from datetime import UTC, datetime
+from pathlib import Path
+from statistics import median
+
+import psutil
+
+from benchmarks.suites import SPEED, Case, Target, cases_of
+from benchmarks.trials.trial import Figures
+
+
+def summarise(targets: list[Target], runs: Mapping[Case, list[Figures]], broker: str) -> dict:
+    medians = {
+        case: {name: median(run[name] for run in runs[case]) for name in runs[case][0]}
+        for case in cases_of(targets)
+    }
+    return {
+        "at": datetime.now(UTC).isoformat(timespec="seconds"),
+        "machine": _machine(),
+        "broker": broker,
+        "cases": {
+            case.name: {"events": case.workload.stream.count, "median": each, "runs": runs[case]}
+            for case, each in medians.items()
+        },
+        "targets": [_judge(target, medians) for target in targets],
+    }
+
+
+def _judge(target: Target, medians: Mapping[Case, Figures]) -> dict:
+    value = medians[target.case][target.figure]
+    if target.against:
+        fastest = max(target.against, key=lambda case: medians[case][SPEED])
+        value /= medians[fastest][target.figure]
+    met = {None: None, "at least": value >= target.limit, "at most": value <= target.limit}
+    unit = "×" if target.against else ""
+    return {
+        "measure": target.words,
+        "value": value,
+        "unit": unit,
+        "target": target.bound and f"{target.bound} {target.limit:g}{unit}",
+        "met": met[target.bound],
+    }
+
+
+def _machine() -> str:
+    processor, info = platform.machine(), Path("/proc/cpuinfo")
+    for line in info.read_text().splitlines() if info.exists() else ():
+        if line.startswith("model name"):
+            processor = line.partition(":")[2].strip()
+    memory = psutil.virtual_memory().total / 2**30
+    software = f"{platform.system()}, Python {platform.python_version()}"
+    return f"{os.cpu_count()} cores of {processor}, {memory:.0f} GB, {software}"
+
+
+def load(path: Path) -> dict[str, dict]:
+    return json.loads(path.read_text()) if path.exists() else {}
+
+
+def store(path: Path, suites: Mapping[str, dict], dropped: Collection[str] = ()) -> None:
+    """The other suites in the file stay."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_suffix(".draft")
+    kept = {name: suite for name, suite in load(path).items() if name not in dropped}
+    draft.write_text(json.dumps(kept | dict(suites), indent=1))
+    draft.replace(path)

@@ -1,0 +1,1 @@
+"""One measured run of one contender, and the proof that its results are right."""

@@ -1,0 +1,102 @@
+"""A subscriber to a contender's finals, which holds them against the exact results."""
+
+import time
+from collections.abc import Callable, Iterator
+
+import msgspec
+from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaException, Message, TopicPartition
+
+from benchmarks.inputs.events import PARTITIONS
+from benchmarks.inputs.workload import Exact
+
+_PATIENCE_SECONDS = 240
+
+
+class WrongResult(Exception):
+    """The run does not count."""
+
+
+class Follower:
+    """Reads a topic's committed records from its start. `alive` raises if the writer has died."""
+
+    def __init__(self, bootstrap: str, topic: str, partitions: int, alive: Callable[[], None]):
+        self._topic, self._alive = topic, alive
+        self._consumer = Consumer(
+            {
+                "bootstrap.servers": bootstrap,
+                "group.id": f"{topic}-follower",
+                "enable.auto.commit": False,
+                "isolation.level": "read_committed",
+                "fetch.wait.max.ms": 50,
+                "fetch.queue.backoff.ms": 10,
+                "log_level": 3,
+            }
+        )
+        self._consumer.assign(
+            [TopicPartition(topic, each, OFFSET_BEGINNING) for each in range(partitions)]
+        )
+
+    def until(self, done: Callable[[], bool]) -> Iterator[Message]:
+        heard = time.monotonic()
+        while not done():
+            if messages := self._consumer.consume(10_000, 0.02):
+                heard = time.monotonic()
+            elif time.monotonic() - heard > _PATIENCE_SECONDS:
+                raise WrongResult(f"{self._topic} fell silent before all results were there")
+            self._alive()
+            for message in messages:
+                if message.error():
+                    raise KafkaException(message.error())
+                yield message
+
+    def close(self) -> None:
+        self._consumer.close()
+
+
+class _Snapshot(msgspec.Struct):
+    key: dict[str, str]
+    end: int
+    final: bool
+    events: int
+    metrics: msgspec.Raw
+
+
+class Finals(Follower):
+    def __init__(self, bootstrap: str, topic: str, exact: Exact, alive: Callable[[], None]):
+        super().__init__(bootstrap, topic, PARTITIONS, alive)
+        self._exact = exact
+        #: When each came, by the monotonic clock.
+        self.arrivals: dict[tuple[str, int], float] = {}
+        #: For each partition, the offset after its last final.
+        self.offsets: dict[int, int] = {}
+
+    def collect(self) -> float:
+        """Waits for them all, and returns when the last one came."""
+        exact, arrivals = self._exact, self.arrivals
+        decode = msgspec.msgpack.Decoder(_Snapshot).decode
+        for message in self.until(lambda: len(arrivals) == len(exact.counts)):
+            snapshot = decode(message.value())
+            if not snapshot.final:
+                continue
+            cell = (*snapshot.key.values(), snapshot.end)
+            if cell in arrivals:
+                raise WrongResult(f"{cell} has two finals")
+            if snapshot.events != (count := exact.counts.get(cell, 0)):
+                raise WrongResult(f"{cell} has {count} events, and its final {snapshot.events}")
+            if cell == exact.fullest:
+                check_sketches(msgspec.msgpack.decode(snapshot.metrics), exact)
+            arrivals[cell] = time.monotonic()
+            self.offsets[message.partition()] = message.offset() + 1
+        return max(arrivals.values())
+
+
+def check_sketches(metrics: dict, exact: Exact) -> None:
+    """That the sketches were really kept. The tests hold them to their bounds."""
+    users, listed = metrics["users"]["estimate"], metrics["top"]["items"]
+    if abs(users - exact.users) > 0.1 * exact.users:
+        raise WrongResult(f"{exact.fullest} has {exact.users} users, and its final {users}")
+    if not listed or not all(metric["sketch"] for metric in metrics.values()):
+        raise WrongResult(f"the final of {exact.fullest} lacks its top items or a sketch")
+    for each in listed:
+        if not each["lower"] <= (count := exact.items.get(each["item"], 0)) <= each["upper"]:
+            raise WrongResult(f"{each} occurs {count} times in {exact.fullest}")

@@ -1,0 +1,55 @@
+"""CPU time and peak memory of whole process trees."""
+
+import shlex
+import signal
+import subprocess
+import threading
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+
+import psutil
+
+
+class Meter:
+    """Measures its `with` block. `attach` is a command to run meanwhile, such as a profiler."""
+
+    def __init__(self, pids: Sequence[int], attach: str | None = None) -> None:
+        self._roots = [psutil.Process(pid) for pid in pids]
+        self._attach = attach and shlex.split(attach.replace("{pid}", str(pids[0])))
+        self._ended = threading.Event()
+        self._sampler = threading.Thread(target=self._sample, daemon=True)
+        self.peak_bytes = 0
+
+    def __enter__(self) -> "Meter":
+        self._attached = self._attach and subprocess.Popen(self._attach)
+        #: The CPU seconds used before the block.
+        self.earlier_cpu = self._cpu()
+        self.began = time.monotonic()
+        self._sampler.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.cpu = self._cpu() - self.earlier_cpu
+        self._ended.set()
+        self._sampler.join()
+        if self._attached:
+            self._attached.send_signal(signal.SIGINT)
+            self._attached.wait()
+
+    def _tree(self) -> list[psutil.Process]:
+        return [each for root in self._roots for each in (root, *root.children(recursive=True))]
+
+    def _cpu(self) -> float:
+        """User and system time, with that of the children that have ended."""
+        return sum(sum(each.cpu_times()[:4]) for each in self._tree())
+
+    def _sample(self) -> None:
+        while not self._ended.is_set():
+            with suppress(psutil.NoSuchProcess):
+                tree = self._tree()  # slow to list, so once for many samples
+                for _ in range(50):
+                    resident = sum(each.memory_info().rss for each in tree)
+                    self.peak_bytes = max(self.peak_bytes, resident)
+                    if self._ended.wait(0.02):
+                        return
