@@ -1,7 +1,15 @@
 """How records are read: a job's format settings, `[limits]` and `[registry]`."""
 
-from dataclasses import dataclass, field
+import re
+from dataclasses import asdict, dataclass, field
+from datetime import UTC, datetime
 from typing import Literal
+
+from streamapp.errors import ConfigError
+
+#: Far less than Python's stack holds.
+_DEEPEST = 200
+_SIZE = {"unit": "size"}
 
 
 @dataclass(frozen=True)
@@ -18,14 +26,51 @@ class Reading:
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
 
+    def __post_init__(self) -> None:
+        if self.time_format is not None:
+            _check_time_format(self.time_format)
+            if self.time_unit:
+                raise ConfigError("time_unit: is for epoch times; give it or time_format, not both")
+        if self.delimiter in ("tab", "\\t"):
+            object.__setattr__(self, "delimiter", "\t")
+        if self.delimiter is not None and not re.fullmatch(r'[^"\r\n\0]', self.delimiter):
+            raise ConfigError('delimiter: must be one character, such as ";" or "\\t"')
+        try:
+            "a".encode(self.encoding or "utf-8")
+        except (LookupError, ValueError):
+            raise ConfigError(
+                f'encoding: {self.encoding!r} is not known; use one such as "cp1252" or "utf-16"'
+            ) from None
+
+
+def _check_time_format(form: str) -> None:
+    moment = datetime(2001, 2, 3, 4, 5, 6, tzinfo=UTC)
+    try:
+        read = datetime.strptime(moment.strftime(form), form)
+    except (ValueError, re.error):
+        read = datetime.min
+    if read.date() != moment.date():
+        raise ConfigError(
+            f"time_format: {form!r} must give the year, month and day in the codes of Python's "
+            'strptime, such as "%d/%m/%Y %H:%M:%S"; for epoch times set time_unit'
+        )
+    if "%I" in form and "%p" not in form:
+        raise ConfigError("time_format: %I needs %p to tell morning from evening; or use %H")
+
 
 @dataclass(frozen=True)
 class Limits:
-    record_bytes: int = 4 * 2**20
-    batch_bytes: int = 64 * 2**20
-    item_bytes: int = 4096
-    key_bytes: int = 4096
+    record_bytes: int = field(default=4 * 2**20, metadata=_SIZE)
+    batch_bytes: int = field(default=64 * 2**20, metadata=_SIZE)
+    item_bytes: int = field(default=4096, metadata=_SIZE)
+    key_bytes: int = field(default=4096, metadata=_SIZE)
     depth: int = 64
+
+    def __post_init__(self) -> None:
+        for key, value in asdict(self).items():
+            most = _DEEPEST if key == "depth" else 2**30
+            if not 1 <= value <= most:
+                raise ConfigError(f"limits.{key}: must be from 1 to {most}, not {value}")
 
 
 @dataclass(frozen=True)
@@ -34,3 +79,14 @@ class Registry:
     username: str | None = None
     password: str | None = field(default=None, repr=False)
     ca_file: str | None = None
+
+    def __post_init__(self) -> None:
+        if "@" in self.url:
+            raise ConfigError("registry.url: must not hold a login; use username and password")
+        if not all(
+            re.fullmatch(r"https?://[^\s/]+\S*", url.strip()) for url in self.url.split(",")
+        ):
+            raise ConfigError('registry.url: must be a URL, such as "http://localhost:8081"')
+        if (self.username is None) != (self.password is None):
+            missing = "username" if self.username is None else "password"
+            raise ConfigError(f"registry.{missing}: is missing; a login needs both")

@@ -1,7 +1,8 @@
 """A batch of records as columns, before and after decoding."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -51,6 +52,12 @@ class Reject(NamedTuple):
     row: int
     reason: str
     detail: str
+
+
+def rejects_at(rows: Ints, reason: str, details: str | Iterable[str]) -> list[Reject]:
+    """Several times as fast as calling `Reject` for each."""
+    each = repeat(details) if isinstance(details, str) else details
+    return list(map(tuple.__new__, repeat(Reject), zip(rows.tolist(), repeat(reason), each)))
 
 
 class MetricInput(NamedTuple):

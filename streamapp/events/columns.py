@@ -19,7 +19,7 @@ class Cells:
     data: NDArray[np.uint8]
     starts: Ints
     lengths: NDArray[np.int32]
-    #: Why a cell is UNUSABLE, by column and row.
+    #: Why a cell is UNUSABLE, by column and row, unless a kernel found an object or a list.
     faults: dict[tuple[int, int], str] = field(default_factory=dict)
 
     @classmethod

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator
+from itertools import compress
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -21,7 +23,7 @@ from streamapp.events.batch import (
     Events,
     MetricInput,
     Records,
-    Reject,
+    rejects_at,
 )
 from streamapp.events.columns import UNUSABLE
 from streamapp.events.fields import Fields
@@ -35,26 +37,27 @@ class _Batch:
         self.fates = (records.values.lengths < 0).astype(np.uint8) * np.uint8(TOMBSTONE)
         self.rejects = list(fields.rejects)
         if self.rejects:
-            self.fates[[reject[0] for reject in self.rejects]] = REJECTED
+            self.fates[list(map(itemgetter(0), self.rejects))] = REJECTED
 
     def reject(self, bad: NDArray[np.bool_], reason: str, detail: str) -> None:
         if bad.any():
             rows = np.flatnonzero(bad & (self.fates == KEPT))
             self.fates[rows] = REJECTED
-            self.rejects += [Reject(row, reason, detail) for row in rows.tolist()]
+            self.rejects += rejects_at(rows, reason, detail)
 
     def reject_each(self, faults: conversions.Faults, reason: str, subject: str) -> None:
-        if faults:
-            rows = np.fromiter(faults, np.int64, len(faults))
-            rows = rows[self.fates[rows] == KEPT]
-            self.fates[rows] = REJECTED
-            self.rejects += [Reject(row, reason, subject + faults[row]) for row in rows.tolist()]
+        if faults.rows:
+            rows = np.array(faults.rows)
+            kept = self.fates[rows] == KEPT
+            self.fates[rows[kept]] = REJECTED
+            details = map(subject.__add__, compress(faults.causes, kept.tolist()))
+            self.rejects += rejects_at(rows[kept], reason, details)
 
     def column(self, source: Source, reason: str = "bad-value") -> Texts:
         column = self.fields.columns[source]
         if column.lengths.min(initial=0) == UNUSABLE:
-            rows = np.flatnonzero(column.lengths == UNUSABLE).tolist()
-            faults = {row: self.fields.fault(source, row) for row in rows}
+            rows = np.flatnonzero(column.lengths == UNUSABLE)
+            faults = conversions.Faults(rows.tolist(), self.fields.faults(source, rows))
             self.reject_each(faults, reason, f"{_named(source)} ")
         return column
 
@@ -65,7 +68,9 @@ class _Batch:
 class JobReader:
     def __init__(self, job: Job, limits: Limits) -> None:
         self.job, self._limits = job, limits
-        self._where = {path: _spellings(texts, job) for path, texts in job.where.items()}
+        self._where = {
+            path: conversions.one_of(_spellings(texts, job)) for path, texts in job.where.items()
+        }
         self._filter = _as_source(job.filter) if job.filter else None
 
     def sources(self) -> Iterator[Source]:
@@ -77,8 +82,8 @@ class JobReader:
 
     def read(self, records: Records, fields: Fields, now: int) -> Events:
         batch = _Batch(records, fields)
-        for path, allowed in self._where.items():
-            batch.keep(conversions.among(batch.column(path), allowed))
+        for path, passes in self._where.items():
+            batch.keep(passes(batch.column(path)))
         if self._filter:
             batch.keep(batch.column(self._filter).lengths > 0)
         times = self._times(batch, records, now)
@@ -86,7 +91,7 @@ class JobReader:
         inputs = [self._input(batch, metric) for metric in self.job.metrics]
         times[batch.fates >= TOMBSTONE] = NO_TIME
         if len(batch.rejects) > len(fields.rejects):
-            batch.rejects.sort()
+            batch.rejects.sort(key=itemgetter(0))
         return Events(batch.fates, times, keys, inputs, batch.rejects)
 
     def _times(self, batch: _Batch, records: Records, now: int) -> Ints:
@@ -111,26 +116,26 @@ class JobReader:
             return Texts(
                 np.empty(0, np.uint8), np.zeros(count, np.int64), np.zeros(count, np.int32)
             )
-        keys, limit = parts[0] if len(parts) == 1 else conversions.key_of(parts), self._limits
-        detail = f"the key is over limits.key_bytes ({limit.key_bytes} bytes)"
-        batch.reject(keys.lengths > limit.key_bytes, "too-large", detail)
+        limit = self._limits.key_bytes
+        keys, too_long = conversions.joined(parts, limit, as_item=False)
+        batch.reject(too_long, "too-large", f"the key is over limits.key_bytes ({limit} bytes)")
         return keys
 
     def _input(self, batch: _Batch, metric: JobMetric) -> MetricInput:
-        decimal, limit = self.job.reading.decimal, self._limits.item_bytes
+        reading, limit = self.job.reading, self._limits.item_bytes
         parts = [batch.column(source) for source in metric.fields]
         subject = " with ".join(map(_named, metric.fields))
         items: Any = None
         if parts and metric.metric.reads == "number":
-            items, faults = conversions.numbers_of(parts[0], decimal)
+            items, faults = conversions.numbers_of(parts[0], reading)
             batch.reject_each(faults, "bad-value", f"{subject} ")
         elif parts:
-            items = parts[0] if len(parts) == 1 else conversions.item_of(parts)
+            items, too_long = conversions.joined(parts, limit, as_item=True)
             detail = f"{subject} is over limits.item_bytes ({limit} bytes)"
-            batch.reject(items.lengths > limit, "too-large", detail)
+            batch.reject(too_long, "too-large", detail)
         if metric.weight is None:
             return MetricInput(items, None)
-        weights, faults = conversions.weights_of(batch.column(metric.weight), decimal)
+        weights, faults = conversions.weights_of(batch.column(metric.weight), reading)
         batch.reject_each(faults, "bad-value", f"{_named(metric.weight)} ")
         if metric.metric.weights != "signed":
             detail = f"is negative, and the metric {metric.name} takes no negative `weight`"
@@ -160,5 +165,5 @@ def _spellings(texts: Iterable[str | None], job: Job) -> list[bytes]:
             spellings |= {text.title(), text.upper()}
         elif re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", text):
             number = text if "." in text else f"{text}.0"
-            spellings.add(number.replace(".", job.reading.decimal or "."))
-    return sorted(text.encode() for text in spellings)
+            spellings |= {number.replace(".", mark) for mark in job.reading.decimal or ".,"}
+    return [text.encode(errors="surrogatepass") for text in spellings]

@@ -2,11 +2,9 @@
 
 from streamapp.config.model import Job
 
-SEPARATOR = b"\xff"
-
 
 def key_fields(job: Job, key: bytes) -> dict[str, str | None]:
     if not job.key:
         return {}
-    parts = key.split(SEPARATOR)
+    parts = key.split(b"\xff")
     return {name: part.decode() or None for name, part in zip(job.key, parts, strict=True)}

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from decimal import ROUND_FLOOR, Context, Decimal
 from typing import Any
 from zoneinfo import ZoneInfo
 
 from streamapp.config.reading import Reading
-from streamapp.events.values import plain_number, shown, text_of
+from streamapp.events.values import shown, text_of
 
 #: The years 1 to 9999.
 EARLIEST, LATEST = -62_135_596_800_000, 253_402_300_799_999
@@ -47,8 +48,14 @@ _FORMS = [
         rf"{_WEEKDAY}(?P<month>[a-z]{{3}}) +(?P<day>\d\d?) {_CLOCK}{_ZONE} (?P<year>\d{{4}})",
     )
 ]
-_HAS_YEAR = re.compile(r"[0-9]{4}").search
-_NUMERIC = re.compile(r"[-+]?[0-9]*[.,]?[0-9]+(?:[eE][-+]?[0-9]+)?").fullmatch
+_COULD_BE_TIME = re.compile(
+    rf"[-+\[]?(?:[0-9]|Mon|Tue|Wed|Thu|Fri|Sat|Sun|{'|'.join(_MONTHS)})",
+    re.IGNORECASE,
+).match
+_UNKNOWN = "is not an epoch, ISO 8601 or access-log time; set time_format"
+_NUMERIC = re.compile(
+    r"[-+]?(?:[0-9]++(?:\.[0-9]++)?|[0-9]{4,}+,[0-9]++)(?:[eE][-+]?[0-9]{1,3})?"
+).fullmatch
 _OTHER_ISO = re.compile(r"[0-9]{8}T|[0-9]{4}-?W|[0-9-]{10}T[0-9]{2}(?![:.,])").match
 _DAY_OR_MONTH = re.compile(r"[0-9]{1,2}([-/.])[0-9]{1,2}\1[0-9]{2}").match
 _DATE_DIGITS = re.compile(
@@ -62,11 +69,13 @@ def parse_time(value: Any) -> int:
 
 
 def time_reader(reading: Reading) -> Callable[[Any], int]:
-    """Like `parse_time`, under a job's `time_format`, `time_unit`, `timezone` and `decimal`."""
+    """Like `parse_time`, under a job's `time_format`, `time_unit` and `timezone`."""
     zone = ZoneInfo(reading.timezone) if reading.timezone else UTC
 
     def read(value: Any) -> int:
         text = (value if type(value) is str else (text_of(value) or b"").decode()).strip()
+        if not (reading.time_format or _COULD_BE_TIME(text)):  # junk must be cheap to refuse
+            raise ValueError(f"{shown(text)} {_UNKNOWN}")
         try:
             if len(text) > 100:
                 raise ValueError("is too long for a time")
@@ -106,34 +115,28 @@ def _epoch(text: str, reading: Reading) -> int:
     if not reading.time_unit and _DATE_DIGITS(text):
         form = "%Y%m%d%H%M%S"[: len(text) - 2]
         raise ValueError(f'may be a date or an epoch time; set time_format = "{form}" or time_unit')
-    try:
-        number = Decimal(plain_number(text, reading.decimal if "," in text else None))
-    except ValueError:
-        raise ValueError('is not an epoch time; for a decimal comma set decimal = ","') from None
-    digits = number.adjusted() + 1
+    number = Decimal(text.replace(",", "."))
+    digits = number.adjusted() + 1 if number else 0
     unit = "s" if digits <= 11 else "ms" if digits <= 14 else "us" if digits <= 17 else "ns"
     shifted = number.scaleb(UNIT_SHIFTS[reading.time_unit or unit], _EXACT)
     return int(max(EARLIEST - 1, min(LATEST + 1, shifted.to_integral_value(ROUND_FLOOR))))
 
 
 def _written(text: str, zone: tzinfo) -> int:
-    if _HAS_YEAR(text):
-        bare = text[1:-1] if text[0] == "[" and text[-1] == "]" else text
-        for form in _FORMS:
-            if found := form(bare):
-                return milliseconds(_moment(found.groupdict()), zone)
-        if _OTHER_ISO(text):
-            try:
-                return milliseconds(datetime.fromisoformat(text), zone)
-            except ValueError:
-                pass
+    bare = text[1:-1] if text[0] == "[" and text[-1] == "]" else text
+    for form in _FORMS:
+        if found := form(bare):
+            return milliseconds(_moment(found.groupdict()), zone)
+    if _OTHER_ISO(text):
+        with suppress(ValueError):
+            return milliseconds(datetime.fromisoformat(text), zone)
     if found := _DAY_OR_MONTH(text):
         day_first, month_first = (found[1].join(order) for order in (("%d", "%m"), ("%m", "%d")))
         raise ValueError(
             "does not say whether the day or the month comes first; set time_format, as in "
             f'"{day_first}{found[1]}%Y %H:%M:%S" or "{month_first}{found[1]}%Y %H:%M:%S"'
         )
-    raise ValueError("is not an epoch, ISO 8601 or access-log time; set time_format")
+    raise ValueError(_UNKNOWN)
 
 
 def _moment(parts: dict[str, Any]) -> datetime:

@@ -13,14 +13,24 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from streamapp.config.reading import Reading
+
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,4})?").fullmatch
-#: Thousands are set off by points, spaces or apostrophes.
-_COMMA_NUMBER = re.compile(
-    r"[-+]?(?:[1-9][0-9]{0,2}(?:[. '\xa0\u202f][0-9]{3})+|[0-9]+)(?:,[0-9]+)?(?:[eE][-+]?[0-9]+)?"
-).fullmatch
-_TO_POINT = str.maketrans(",", ".", ". '\xa0\u202f")
+#: For each decimal mark: a number that may have its thousands set off, and how to make it plain.
+_NOTATIONS = {
+    mark: (
+        re.compile(
+            rf"[-+]?(?:[1-9][0-9]{{0,2}}(?:[{others}][0-9]{{3}})+|[0-9]+)"
+            rf"(?:[{mark}][0-9]+)?(?:[eE][-+]?[0-9]{{1,4}})?"
+        ).fullmatch,
+        str.maketrans(mark, ".", others),
+    )
+    for mark, others in ((".", ", '\xa0\u202f"), (",", ". '\xa0\u202f"))
+}
 _LONGEST_NUMBER = 400
 _SHOWN = 40
+
+NOT_SINGLE = "is an object or a list; name one value inside it, as in user.id or tags.0"
 
 
 def shown(text: str) -> str:
@@ -55,11 +65,8 @@ def _rare_text(value: Any) -> bytes | None:
             return value.decode().encode() or None
         except UnicodeDecodeError:
             return b"0x" + value.hex().encode()
-    if isinstance(value, Mapping):
-        inner = next(iter(value), "id")
-        raise ValueError(f"is an object; name a field inside it, such as {shown(f'.{inner}')}")
-    if isinstance(value, list | set | msgspec.msgpack.Ext):
-        raise ValueError("is not a single value; of a list, name an element, such as '.0'")
+    if isinstance(value, Mapping | list | set | msgspec.msgpack.Ext):
+        raise ValueError(NOT_SINGLE)
     if isinstance(value, tuple):
         return composite([text_of(part) for part in value])
     if isinstance(value, date | time):
@@ -79,31 +86,40 @@ def composite(parts: list[bytes | None]) -> bytes | None:
     return msgspec.json.encode([part.decode() for part in parts if part])
 
 
-def plain_number(text: str, decimal: str | None) -> str:
+def expects_point(reading: Reading) -> bool:
+    """Whether 1.234 is plainly a fraction. Where semicolons part the cells, it may be 1234."""
+    return reading.decimal == "." if reading.decimal else reading.delimiter != ";"
+
+
+def plain_number(text: str, reading: Reading) -> str:
     """With a decimal point and nothing between the thousands."""
     text = text.strip()
     if len(text) > _LONGEST_NUMBER:
         raise ValueError(f"is {shown(text)}, too long for a number")
-    if decimal == ",":
-        if _COMMA_NUMBER(text) and _NUMBER(plain := text.translate(_TO_POINT)):
-            return plain
-        advice = ' where decimal = ","' if _NUMBER(text) else ""
-    elif _NUMBER(text):
+    if _NUMBER(text) and expects_point(reading):
         return text
-    else:
-        advice = '; if its comma marks decimals, set decimal = ","' if _COMMA_NUMBER(text) else ""
-    raise ValueError(f"is {shown(text)}, not a number{advice}")
+    meanings = {
+        text.translate(plain)
+        for mark, (matches, plain) in _NOTATIONS.items()
+        if reading.decimal in (None, mark) and matches(text)
+    }
+    if len(meanings) == 1:
+        return meanings.pop()
+    if meanings:
+        raise ValueError(f'is {shown(text)}, which has two readings; set decimal = "." or ","')
+    where = f' where decimal = "{reading.decimal}"' if reading.decimal else ""
+    raise ValueError(f"is {shown(text)}, not a number{where}")
 
 
-def number_of(text: str, decimal: str | None = None) -> float:
-    number = float(plain_number(text, decimal))
+def number_of(text: str, reading: Reading) -> float:
+    number = float(plain_number(text, reading))
     if math.isinf(number):
         raise ValueError(f"is {shown(text)}, beyond what a float holds")
     return number
 
 
-def weight_of(text: str, decimal: str | None = None) -> int:
-    number = Decimal(plain_number(text, decimal))
+def weight_of(text: str, reading: Reading) -> int:
+    number = Decimal(plain_number(text, reading))
     if not -(2**63) < number < 2**63:
         raise ValueError(f"is {shown(text)}, and a `weight` must fit 64 bits")
     if number != number.to_integral_value():

@@ -20,4 +20,21 @@ def open_format(reading: Reading, limits: Limits, registry: Registry | None) -> 
             return Csv(limits, reading)
         case "access-log":
             return AccessLog(limits, reading)
-    raise ConfigError(f"format: {reading.format} is not available")
+    if registry is None:
+        raise ConfigError(
+            f"format: {reading.format} needs a schema registry; "
+            'add a [registry] section with its url = "https://..."'
+        )
+    try:
+        if reading.format == "avro":
+            from streamapp.events.formats.avro import Avro
+
+            return Avro(limits, registry)
+        from streamapp.events.formats.protobuf import Protobuf
+
+        return Protobuf(limits, registry)
+    except ImportError as error:
+        raise ConfigError(
+            f"format: {reading.format} needs the package {error.name}; "
+            f"run pip install 'faust-sketches[{reading.format}]'"
+        ) from None

@@ -3,7 +3,7 @@
 import re
 
 from streamapp.config.reading import Limits, Reading
-from streamapp.events.formats.base import Event, Format, Undecodable
+from streamapp.events.formats.base import Event, Format, Undecodable, decoded
 
 _QUOTED = r'"((?:[^"\\\n]++|\\.)*+)"'
 # A virtual host may come first, and a proxy's list of addresses may stand for the client's.
@@ -21,12 +21,12 @@ _ORIGIN = re.compile(r"[A-Za-z]++://[^/?#]*+")
 class AccessLog(Format):
     def __init__(self, limits: Limits, reading: Reading) -> None:
         super().__init__(limits)
-        self._encoding = reading.encoding or "utf-8"
+        self._encoding = reading.encoding
 
     def parse(self, data: bytes) -> Event:
         try:
             # A byte that is not text is spelled as the servers themselves spell it.
-            line = data.decode(self._encoding, "backslashreplace").strip("\ufeff \t\r\n")
+            line = decoded(data, self._encoding, "backslashreplace").strip("\ufeff \t\r\n")
         except UnicodeError:
             raise Undecodable(f"the line is not in {self._encoding}; check `encoding`") from None
         found = _LINE(line)

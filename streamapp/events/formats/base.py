@@ -1,22 +1,15 @@
 """What a format must do."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from sketches.columns import Texts
 from streamapp.config.reading import Limits
 from streamapp.errors import StreamappError
-from streamapp.events.columns import Cells
+from streamapp.events.formats.scanning import Scanner
 
 Event = dict[Any, Any]
-#: A kernel's pass over a batch's values: the cells it filled, and which rows it left to `parse`.
-Scanner = Callable[[Texts], tuple[Cells, NDArray[np.bool_]]]
-
-_KINDS = {list: "an array", str: "a string", type(None): "null", bool: "a boolean"}
 
 
 class Undecodable(Exception):
@@ -65,6 +58,9 @@ class Format(ABC):
         raise self.too_deep()
 
 
-def not_an_object(value: Any) -> Undecodable:
-    kind = _KINDS.get(type(value), "a single value")
-    return Undecodable(f"the record is {kind}; each must be one object with named fields")
+def decoded(data: bytes, encoding: str | None, errors: str = "strict") -> str:
+    """UTF-8 is taken as such whatever `encoding` says, for `replay` sends a file as UTF-8."""
+    if encoding and b"\0" not in data:
+        with suppress(UnicodeError):
+            return data.decode()
+    return data.decode(encoding or "utf-8", errors)

@@ -1,10 +1,16 @@
 """One CSV row a record, with the columns that the job names."""
 
 import re
+from collections.abc import Sequence
+
+import numpy as np
 
 from streamapp.config.reading import Limits, Reading
 from streamapp.errors import ConfigError
-from streamapp.events.formats.base import Event, Format, Undecodable
+from streamapp.events.formats import scanning
+from streamapp.events.formats.base import Event, Format, Undecodable, decoded
+
+_EMPTY = "the row is empty"
 
 
 def folded(name: str) -> str:
@@ -21,7 +27,7 @@ class Csv(Format):
         self._columns = tuple(name.strip() for name in reading.columns)
         self._folded = [folded(name) for name in self._columns]
         self._delimiter = reading.delimiter or ","
-        self._encoding = reading.encoding or "utf-8"
+        self._encoding = reading.encoding
         sign, pad = re.escape(self._delimiter), "" if self._delimiter == " " else " *+"
         # Not the csv module: its limit on a cell's size is global, and it cannot trim.
         self._cell = re.compile(
@@ -34,20 +40,35 @@ class Csv(Format):
 
     def parse(self, data: bytes) -> Event:
         try:
-            line = data.decode(self._encoding).removeprefix("\ufeff").rstrip("\r\n")
+            line = decoded(data, self._encoding).removeprefix("\ufeff").rstrip("\r\n")
         except UnicodeError:
             raise Undecodable(
-                f'the row is not in {self._encoding}; name its code page, as in encoding = "cp1252"'
+                f"the row is not in {self._encoding or 'UTF-8'}; "
+                'name its code page, as in encoding = "cp1252"'
             ) from None
         cells, wanted = self.cells(line), len(self._columns)
         if len(cells) < wanted or any(cells[wanted:]):
-            raise Undecodable(
-                f"the row has {len(cells)} cells, and there are {wanted} columns; "
-                f"check `columns` and `delimiter` (now {self._delimiter!r})"
-            )
+            raise Undecodable(self._miscount("fewer" if len(cells) < wanted else "more"))
         if not any(cells):
-            raise Undecodable("the row is empty")
+            raise Undecodable(_EMPTY)
         return dict(zip(self._columns, cells, strict=False))
+
+    def scanner(self, paths: Sequence[str]) -> scanning.Scanner | None:
+        wide = "a".encode(self._encoding or "utf-8") != b"a"
+        if wide or self._delimiter == " " or not self._delimiter.isascii():
+            return None
+        if len(set(self._columns)) < len(self._columns):
+            return None
+        places = [paths.index(name) if name in paths else -1 for name in self._columns]
+        layout = np.array([ord(self._delimiter), len(places), *places], np.int32)
+        details = {scanning.CUT_OFF: self._miscount("fewer"), scanning.FOREIGN: _EMPTY}
+        return scanning.Scanner("csv", scanning.Graph.of(paths), self.limits, details, layout)
+
+    def _miscount(self, how: str) -> str:
+        return (
+            f"the row has {how} cells than the {len(self._columns)} `columns`; "
+            f"check those, and `delimiter` (now {self._delimiter!r})"
+        )
 
     def cells(self, line: str) -> list[str]:
         if '"' not in line and "\n" not in line and "\r" not in line:

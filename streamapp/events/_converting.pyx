@@ -1,0 +1,165 @@
+# cython: cdivision=True, auto_pickle=False, binding=False
+"""Loops over columns of text. A reader takes the usual forms, and marks the rest for Python."""
+
+import numpy as np
+
+from cpython.conversion cimport PyOS_string_to_double
+from libc.stdint cimport INT64_MIN, int32_t, int64_t, uint8_t, uint64_t
+from libc.string cimport memcmp, memcpy
+
+from streamapp.events._arrays cimport Column, address, column_of, is_digit, is_utf8
+
+cdef enum:  # as in conversions.py
+    DONE, LEFT, LOCAL
+
+ctypedef const uint8_t* Place
+
+include "_times.pxi"
+
+
+cdef inline Place text_at(const Column* column, Py_ssize_t row) noexcept:
+    return column.data + column.starts[row]
+
+
+cdef inline int leading_digits(Place p, int length, uint64_t* number) noexcept:
+    """How many there are, up to the 19 that always fit."""
+    cdef int at = 0
+    cdef uint64_t value = 0
+    length = min(length, 19)
+    while at < length and is_digit(p[at]):
+        value = value * 10 + (p[at] - c'0')
+        at += 1
+    number[0] = value
+    return at
+
+
+def read_numbers(texts, bint whole, bint has_point, results):
+    cdef Column column = column_of(texts)
+    marks = np.zeros(column.rows, np.uint8)
+    cdef uint8_t* mark = <uint8_t*>address(marks, 1, column.rows)
+    cdef void* out = address(results, 8, column.rows)
+    cdef Py_ssize_t row
+    cdef int length, sign, at
+    cdef uint64_t number, fraction
+    cdef Place p
+    cdef char[48] copy
+    for row in range(column.rows):
+        length = column.lengths[row]
+        if length <= 0:
+            continue
+        p = text_at(&column, row)
+        sign = p[0] == c'-'
+        at = sign + leading_digits(p + sign, length - sign, &number)
+        if at == length and 0 < at - sign <= 15 and (number or not sign):
+            if whole:
+                (<int64_t*>out)[row] = -<int64_t>number if sign else <int64_t>number
+            else:
+                (<double*>out)[row] = -<double>number if sign else <double>number
+        elif (
+            has_point and not whole and sign < at < length and p[at] == c'.'
+            and at + 1 + leading_digits(p + at + 1, length - at - 1, &fraction) == length
+        ):
+            memcpy(copy, p, length)
+            copy[length] = 0
+            (<double*>out)[row] = PyOS_string_to_double(copy, NULL, NULL)
+        else:
+            mark[row] = LEFT
+    return marks
+
+
+def among(texts, allowed):
+    cdef Column column = column_of(texts), choices = column_of(allowed)
+    found = np.zeros(column.rows, np.bool_)
+    cdef uint8_t* out = <uint8_t*>address(found, 1, column.rows)
+    cdef Py_ssize_t row, low, high, middle
+    cdef int length, order
+    for row in range(column.rows):
+        length, low, high = max(column.lengths[row], 0), 0, choices.rows
+        while low < high and not out[row]:
+            middle = (low + high) // 2
+            order = length - choices.lengths[middle]
+            if length and not order:
+                order = memcmp(text_at(&column, row), text_at(&choices, middle), length)
+            out[row] = not order
+            low, high = (low, middle) if order < 0 else (middle + 1, high)
+    return found
+
+
+def not_text(texts):
+    cdef Column column = column_of(texts)
+    cdef Py_ssize_t row
+    return [
+        row for row in range(column.rows)
+        if column.lengths[row] > 0 and not is_utf8(text_at(&column, row), column.lengths[row])
+    ]
+
+
+cdef inline uint8_t* write_quoted(uint8_t* out, Place p, int length) noexcept:
+    """As a JSON string."""
+    cdef int at
+    out[0] = c'"'
+    for at in range(length):
+        out += 1
+        if p[at] < 0x20:
+            if 8 <= p[at] <= 13 and p[at] != 11:
+                out[0], out[1] = c'\\', (<Place>b"btn fr")[p[at] - 8]
+                out += 1
+            else:
+                memcpy(out, b"\\u00", 4)
+                out[4], out[5] = c'0' + (p[at] >> 4), (<Place>b"0123456789abcdef")[p[at] & 15]
+                out += 5
+            continue
+        if p[at] == c'"' or p[at] == c'\\':
+            out[0] = c'\\'
+            out += 1
+        out[0] = p[at]
+    out[1] = c'"'
+    return out + 2
+
+
+def join(parts, bint as_item, int longest):
+    cdef Py_ssize_t count = len(parts), rows = len(parts[0][1]), row, i, size = 0
+    held = np.empty(count * sizeof(Column), np.uint8)
+    cdef Column* columns = <Column*>address(held, 1, 0)
+    for i in range(count):
+        columns[i] = column_of(parts[i])
+        if columns[i].rows != rows:
+            raise ValueError("the columns differ in length")
+        size += columns[i].size
+    size = min(size, rows * longest) * (6 if as_item else 1)  # pages never written cost nothing
+    data = np.empty(size + rows * (3 * count + 1), np.uint8)
+    starts, lengths = np.zeros(rows, np.int64), np.empty(rows, np.int32)
+    too_long = np.zeros(rows, np.bool_)
+    cdef uint8_t* first = <uint8_t*>address(data, 1, 0)
+    cdef uint8_t* out = first
+    cdef uint8_t* over = <uint8_t*>address(too_long, 1, rows)
+    cdef int64_t* start = <int64_t*>address(starts, 8, rows)
+    cdef int32_t* length = <int32_t*>address(lengths, 4, rows)
+    cdef bint complete
+    for row in range(rows):
+        size, complete, length[row] = 0, True, -1
+        for i in range(count):
+            size += max(columns[i].lengths[row], 0)
+            complete &= columns[i].lengths[row] > 0
+        if as_item and not complete:
+            continue
+        if size > longest:
+            over[row] = True
+            continue
+        start[row] = out - first
+        for i in range(count):
+            size = max(columns[i].lengths[row], 0)
+            if as_item:
+                out[0] = c',' if i else c'['
+                out = write_quoted(out + 1, text_at(&columns[i], row), size)
+                continue
+            if size:
+                memcpy(out, text_at(&columns[i], row), size)
+            out[size] = 0xFF
+            out += size + (i + 1 < count)
+        if as_item:
+            out[0] = c']'
+            out += 1
+        over[row] = out - first - start[row] > longest
+        length[row] = -1 if over[row] else out - first - start[row]
+    return data[: out - first], starts, lengths, too_long

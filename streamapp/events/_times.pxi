@@ -1,0 +1,123 @@
+# The usual forms of a time. times.py defines them all.
+
+cdef int64_t LATEST = 253_402_300_799_999
+cdef int BY_SIZE = 99
+
+
+def read_times(texts, shift):
+    cdef Column column = column_of(texts)
+    times, marks = np.empty(column.rows, np.int64), np.zeros(column.rows, np.uint8)
+    cdef int64_t* time = <int64_t*>address(times, 8, column.rows)
+    cdef uint8_t* mark = <uint8_t*>address(marks, 1, column.rows)
+    cdef int power = BY_SIZE if shift is None else shift, length
+    cdef Py_ssize_t row
+    cdef Place p
+    for row in range(column.rows):
+        length, time[row] = column.lengths[row], INT64_MIN
+        if length <= 0:
+            continue
+        p = text_at(&column, row)
+        if length > 40:
+            mark[row] = LEFT
+        elif length >= 19 and p[4] == c'-':
+            mark[row] = iso_time(p, length, time + row)
+        elif length == 26 and p[2] == c'/':
+            mark[row] = log_time(p, time + row)
+        else:
+            mark[row] = epoch_time(p, length, power, time + row)
+    return times, marks
+
+
+cdef inline int fraction(Place p, int length, int* millis) noexcept:
+    """Reads a point and digits, if they are there. Returns their length."""
+    cdef int at = 1
+    millis[0] = 0
+    if length < 2 or p[0] != c'.' or not is_digit(p[1]):
+        return 0
+    while at < length and is_digit(p[at]):
+        millis[0] += (p[at] - c'0') * (100 if at == 1 else 10 if at == 2 else at == 3)
+        at += 1
+    return at
+
+
+cdef inline int epoch_time(Place p, int length, int power, int64_t* time) noexcept:
+    cdef uint64_t number
+    cdef int millis, digits = leading_digits(p, length, &number)
+    if not digits or digits + fraction(p + digits, length - digits, &millis) != length:
+        return LEFT
+    if power == BY_SIZE:
+        if p[0] == c'0' and digits > 1:
+            return LEFT
+        if (length == 8 or length == 12 or length == 14) and 19 <= two(p) <= 20:
+            return LEFT  # it may be a date
+        power = 3 if digits <= 11 else 0 if digits <= 14 else -3 if digits <= 17 else -6
+    if power == 3:
+        number = min(number, <uint64_t>LATEST) * 1000 + millis
+    elif power:
+        number = number // 1000 if power == -3 else number // 1_000_000
+    if number > <uint64_t>LATEST:
+        return LEFT
+    time[0] = number
+    return DONE
+
+
+cdef inline int two(Place p) noexcept:
+    """Two digits, or else a number that is too large for any part of a time."""
+    return (p[0] - c'0') * 10 + p[1] - c'0' if is_digit(p[0]) & is_digit(p[1]) else 10_000
+
+
+cdef inline int iso_time(Place p, int length, int64_t* time) noexcept:
+    cdef int millis, at = 19 + fraction(p + 19, length - 19, &millis), offset = 0
+    if p[7] != c'-' or (p[10] != c'T' and p[10] != c' '):
+        return LEFT
+    if at < length and not (at + 1 == length and p[at] == c'Z'):
+        if not zone_offset(p + at, length - at, &offset):
+            return LEFT
+    if not moment(two(p) * 100 + two(p + 2), two(p + 5), two(p + 8), p + 11, time):
+        return LEFT
+    time[0] += millis - offset
+    return LOCAL if at == length else DONE
+
+
+cdef inline int log_time(Place p, int64_t* time) noexcept:
+    cdef Place names = <Place>b"JanFebMarAprMayJunJulAugSepOctNovDec"
+    cdef int month = 1, offset = 0
+    while month <= 12 and memcmp(p + 3, names + 3 * (month - 1), 3):
+        month += 1
+    if p[6] != c'/' or p[11] != c':' or p[20] != c' ' or not zone_offset(p + 21, 5, &offset):
+        return LEFT
+    if not moment(two(p + 7) * 100 + two(p + 9), month, two(p), p + 12, time):
+        return LEFT
+    time[0] -= offset
+    return DONE
+
+
+cdef inline bint zone_offset(Place p, int length, int* offset) noexcept:
+    """+HH, +HHMM or +HH:MM."""
+    if not (length == 3 or length == 5 or (length == 6 and p[3] == c':')):
+        return False
+    cdef int hours = two(p + 1), minutes = 0 if length == 3 else two(p + length - 2)
+    if hours > 23 or minutes > 59:
+        return False
+    offset[0] = (hours * 60 + minutes) * (60_000 if p[0] == c'+' else -60_000)
+    return p[0] == c'+' or p[0] == c'-'
+
+
+cdef inline bint moment(int year, int month, int day, Place clock, int64_t* time) noexcept:
+    cdef int hour = two(clock), minute = two(clock + 3), second = two(clock + 6)
+    if not (1000 <= year < 9000 and 1 <= month <= 12 and day >= 1):
+        return False
+    if hour > 23 or minute > 59 or second > 59 or clock[2] != c':' or clock[5] != c':':
+        return False
+    if day > 28:
+        if month == 2:
+            if day > 29 or year % 4 or (year % 100 == 0 and year % 400):
+                return False
+        elif day > 30 + ((month + (month >> 3)) & 1):
+            return False
+    # Years start in March here, which puts the leap day last.
+    cdef unsigned int years = year - (month <= 2), months = (month + 9) % 12
+    cdef int64_t days = years * 365 + years // 4 - years // 100 + years // 400
+    days += (153 * months + 2) // 5 + day
+    time[0] = ((days - 719_469) * 86_400 + hour * 3600 + minute * 60 + second) * 1000
+    return True

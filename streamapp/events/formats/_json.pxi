@@ -1,0 +1,267 @@
+# JSON. Each function takes the place where its part starts, and returns the place after it.
+
+from cpython.conversion cimport PyOS_string_to_double
+
+cdef extern from *:
+    """
+    /* The first of 8 bytes that is a quote, a backslash, a control or not ASCII; or else 8. */
+    static inline int first_special(const unsigned char* p) {
+        const uint64_t ones = 0x0101010101010101ULL;
+        uint64_t word, marks;
+        memcpy(&word, p, 8);
+    #if __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__
+        word = __builtin_bswap64(word);
+    #endif
+        /* XOR 2 turns the quote into 0x20, next to the controls. A borrow spoils only later bytes. */
+        marks = ((word ^ ones * 2) - ones * 0x21) | ((word ^ ones * 0x5C) - ones) | word;
+        marks &= ones * 0x80;
+        return marks ? __builtin_ctzll(marks) >> 3 : 8;
+    }
+    """
+    int first_special(Place p) noexcept
+    int __builtin_clzll(unsigned long long) noexcept
+
+
+cdef int walk_json(Scan* s, Place p, object context) except -1:
+    if p[0] == 0xEF:  # a byte-order mark
+        return LEFT
+    p = blanks(p + 5 if p[0] == 0 else p)
+    if p[0] != c'{':
+        return FOREIGN
+    p = json_object(s, p, 0, 1)
+    return s.verdict if p == NULL else DONE if blanks(p) == s.end else MALFORMED
+
+
+cdef inline Place blanks(Place p) noexcept:
+    while p[0] <= 32 and (p[0] == 32 or p[0] == 10 or p[0] == 13 or p[0] == 9):
+        p += 1
+    return p
+
+
+cdef inline Place wrong(Scan* s, Place p) noexcept:
+    return stop(s, CUT_OFF if p >= s.end else MALFORMED)
+
+
+cdef Place json_object(Scan* s, Place p, int node, int depth) noexcept:
+    cdef Place name
+    cdef Py_ssize_t length
+    cdef bint escaped
+    cdef int inner = NOWHERE
+    p = blanks(p + 1)
+    if p[0] == c'}':
+        return p + 1
+    while True:
+        if p[0] != c'"':
+            return wrong(s, p)
+        name = p + 1
+        p = string_end(s, name, &escaped)
+        if p == NULL:
+            return NULL
+        if node != NOWHERE:
+            length = unescape(name, p - 1, s.out) if escaped else p - 1 - name
+            inner = child(s, node, <Place>s.out if escaped else name, length)
+            if length < 0 or again(s, inner):
+                return stop(s, LEFT)
+        p = blanks(p)
+        if p[0] != c':':
+            return wrong(s, p)
+        p = json_value(s, blanks(p + 1), inner, depth)
+        if p == NULL:
+            return NULL
+        p = blanks(p)
+        if p[0] != c',':
+            return p + 1 if p[0] == c'}' else wrong(s, p)
+        p = blanks(p + 1)
+
+
+cdef Place json_array(Scan* s, Place p, int depth) noexcept:
+    p = blanks(p + 1)
+    if p[0] == c']':
+        return p + 1
+    while True:
+        p = json_value(s, p, NOWHERE, depth)
+        if p == NULL:
+            return NULL
+        p = blanks(p)
+        if p[0] != c',':
+            return p + 1 if p[0] == c']' else wrong(s, p)
+        p = blanks(p + 1)
+
+
+cdef inline Place json_value(Scan* s, Place p, int node, int depth) noexcept:
+    cdef int column = column_at(s, node)
+    cdef bint escaped
+    cdef Place end
+    cdef Py_ssize_t length
+    if p[0] == c'"':
+        end = string_end(s, p + 1, &escaped)
+        if end == NULL or column < 0:
+            return end
+        if not escaped:
+            put(s, column, p + 1, end - p - 2)
+            return end
+        length = unescape(p + 1, end - 1, s.out)
+        if length < 0:
+            return stop(s, LEFT)
+        keep(s, column, length)
+        return end
+    if is_digit(p[0]) or p[0] == c'-':
+        return json_number(s, p, column)
+    if p[0] == c'{' or p[0] == c'[':
+        if depth >= s.depth or not enter(s, node, p[0] == c'['):
+            return stop(s, LEFT)
+        return json_array(s, p, depth + 1) if p[0] == c'[' else json_object(s, p, node, depth + 1)
+    if not memcmp(p, b"null", 4):
+        put(s, column, p, 0)
+        return p + 4
+    length = 4 if not memcmp(p, b"true", 4) else 5 if not memcmp(p, b"false", 5) else 0
+    if length:
+        put(s, column, p, length)
+        return p + length
+    if p[0] == c'N' or p[0] == c'I':  # NaN and Infinity
+        return stop(s, LEFT)
+    return wrong(s, p)
+
+
+cdef inline Place digits_end(Place p) noexcept:
+    while is_digit(p[0]):
+        p += 1
+    return p
+
+
+cdef inline Place json_number(Scan* s, Place start, int column) noexcept:
+    cdef Place first = start + (start[0] == c'-')
+    cdef Place point = first + 1 if first[0] == c'0' else digits_end(first)
+    cdef Place p = point, last
+    cdef char* ignored
+    if point == first:
+        return stop(s, LEFT) if first[0] == c'I' else wrong(s, first)
+    if p[0] == c'.':
+        if not is_digit(p[1]):
+            return wrong(s, p + 1)
+        p = digits_end(p + 1)
+    last = p
+    if p[0] | 0x20 == c'e':
+        p += 1 + (p[1] == c'+' or p[1] == c'-')
+        if not is_digit(p[0]):
+            return wrong(s, p)
+        p = digits_end(p)
+    if p - last > 4 or p - start > 100 or (p - last == 4 and is_digit(last[1])):
+        return stop(s, LEFT)  # it may be out of range
+    if column < 0:
+        return p
+    if p == point:
+        start += start[0] == c'-' and first[0] == c'0'
+        put(s, column, start, p - start)
+    elif p == last and first[0] != c'0' and (p - first <= 16 or is_shortest(first, point, last)):
+        # A float keeps 15 digits, so this is how Python would write it, but for trailing zeros.
+        while last[-1] == c'0':
+            last -= 1
+        put(s, column, start, last - (last[-1] == c'.') - start)
+    elif not put_float(s, column, PyOS_string_to_double(<const char*>start, &ignored, NULL)):
+        return stop(s, LEFT)
+    return p
+
+
+cdef bint is_shortest(Place first, Place point, Place last) noexcept:
+    """Whether these digits are the `repr` of their float, as in times from `time.time()`.
+
+    They are if no other number with as many digits is nearer to the float, and neither neighbour
+    with a digit less rounds to it. In the units used here floats lie `scale` apart, and numbers
+    with as many digits `step` apart.
+    """
+    cdef int64_t whole = 0, fraction = 0, scale = 1, step = 1, error, digit = last[-1] - c'0'
+    if not 7 <= point - first <= 15 or last - point > 10:
+        return False
+    while first < last:
+        if first < point:
+            whole = whole * 10 + first[0] - c'0'
+        elif first > point:
+            fraction, scale = fraction * 10 + first[0] - c'0', scale * 10
+        first += 1
+    step <<= 53 - (64 - __builtin_clzll(whole))
+    error = (fraction * step + scale // 2) % scale - scale // 2
+    return (
+        2 * max(error, -error) < min(step, scale)
+        and 2 * (digit * step - error) > scale
+        and 2 * ((10 - digit) * step + error) > scale
+    )
+
+
+cdef inline Place string_end(Scan* s, Place p, bint* escaped) noexcept:
+    cdef int plain = first_special(p)
+    while plain == 8:
+        p += 8
+        plain = first_special(p)
+    p += plain
+    escaped[0] = False
+    return p + 1 if p[0] == c'"' else rich_string_end(s, p, escaped)
+
+
+cdef Place rich_string_end(Scan* s, Place p, bint* escaped) noexcept:
+    cdef int size
+    while p[0] != c'"':
+        if p[0] == c'\\':
+            escaped[0] = True
+            size = 6 if p[1] == c'u' and hex4(p + 2) >= 0 else 2 if unescaped(p[1]) else 0
+            if not size:
+                return wrong(s, p + 1)
+        elif p[0] >= 0x80:
+            size = character_bytes(p, 4)
+            if not size:
+                return stop(s, NOT_UTF8)
+        elif p[0] < 0x20:
+            return wrong(s, p)
+        else:
+            size = first_special(p)
+        p += size
+    return p + 1
+
+
+cdef inline uint8_t unescaped(uint8_t sign) noexcept:
+    if sign == c'"' or sign == c'\\' or sign == c'/':
+        return sign
+    return (
+        8 if sign == c'b' else 9 if sign == c't' else 10 if sign == c'n'
+        else 12 if sign == c'f' else 13 if sign == c'r' else 0
+    )
+
+
+cdef int hex4(Place p) noexcept:
+    cdef int code = 0, i
+    for i in range(4):
+        if is_digit(p[i]):
+            code = code * 16 + p[i] - c'0'
+        elif c'a' <= p[i] | 0x20 <= c'f':
+            code = code * 16 + (p[i] | 0x20) - c'a' + 10
+        else:
+            return -1
+    return code
+
+
+cdef Py_ssize_t unescape(Place p, Place end, uint8_t* out) noexcept:
+    """Of a string that has been checked. Returns its length, or -1 for half a surrogate pair."""
+    cdef Py_ssize_t length = 0
+    cdef int code, low, more
+    while p < end:
+        if p[0] != c'\\' or p[1] != c'u':
+            out[length] = unescaped(p[1]) if p[0] == c'\\' else p[0]
+            p += 1 + (p[0] == c'\\')
+            length += 1
+            continue
+        code = hex4(p + 2)
+        p += 6
+        if 0xD800 <= code <= 0xDFFF:
+            low = hex4(p + 2) if p[0] == c'\\' and p[1] == c'u' else -1
+            if code > 0xDBFF or not 0xDC00 <= low <= 0xDFFF:
+                return -1
+            code = 0x10000 + ((code - 0xD800) << 10) + low - 0xDC00
+            p += 6
+        more = (code > 0x7F) + (code > 0x7FF) + (code > 0xFFFF)
+        out[length] = (0xFF80 >> more) | (code >> 6 * more) if more else code
+        length += 1
+        while more:
+            more -= 1
+            out[length] = 0x80 | (code >> 6 * more) & 0x3F
+            length += 1
+    return length

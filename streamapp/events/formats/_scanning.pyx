@@ -1,0 +1,198 @@
+# cython: cdivision=True, auto_pickle=False, binding=False
+"""Checks each record, and copies out the texts of the fields that jobs name.
+
+One walker for each format is included below. A walker gives the cells that `Format.parse` would,
+or refuses a record that it would refuse, or else answers LEFT. Including them in one module keeps
+the build short.
+"""
+
+import numpy as np
+
+from cpython.conversion cimport PyOS_double_to_string
+from cpython.mem cimport PyMem_Free
+from libc.math cimport fabs, floor, isnan
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memcmp, memcpy, memset, strlen
+
+from streamapp.events._arrays cimport (
+    Column, address, character_bytes, column_of, is_digit, is_utf8
+)
+
+cdef enum:  # as in scanning.py
+    DONE, LEFT, CUT_OFF, MALFORMED, NOT_UTF8, FOREIGN, TOO_DEEP, TOO_MANY
+
+cdef enum:  # as in columns.py
+    NO_VALUE = -1
+    MISSING = -2
+    UNUSABLE = -3
+
+cdef enum:
+    NOWHERE = -1  # the node of a value that no path leads to, or through
+    PADDING = 32  # zeros after each record
+    GROWTH = 40  # the most by which a cell's text is longer than its value in the record
+
+cdef struct Node:
+    int32_t column, first_edge, edges, indexed
+
+cdef struct Edge:
+    int32_t name, length, node
+
+cdef struct Scan:
+    const Node* nodes
+    const Edge* edges
+    const uint8_t* names
+    int64_t* visits  # for each node, the last row that reached it
+    uint8_t* data
+    uint8_t* out  # where the next text goes
+    int64_t* starts
+    int32_t* lengths
+    Py_ssize_t rows, row
+    const uint8_t* end  # of the record
+    int depth, verdict
+    const int32_t* layout  # what a format must know beyond the record
+    uint32_t schema  # whose layout it is
+    int64_t items  # how many more the record's arrays may hold
+
+ctypedef const uint8_t* Place
+ctypedef int (*Walker)(Scan*, Place, object) except -1
+
+
+cdef inline Place stop(Scan* s, int verdict) noexcept:
+    s.verdict = verdict
+    return NULL
+
+
+cdef inline int child(Scan* s, int node, Place name, Py_ssize_t length) noexcept:
+    cdef const Edge* edge = s.edges + s.nodes[node].first_edge
+    cdef int i
+    for i in range(s.nodes[node].edges):
+        if edge[i].length == length and (not length or s.names[edge[i].name] == name[0]):
+            if not memcmp(s.names + edge[i].name, name, length):
+                return edge[i].node
+    return NOWHERE
+
+
+cdef inline bint again(Scan* s, int node) noexcept:
+    """Whether a repeated key, or a path's second spelling, leads here. The library picks one."""
+    if node == NOWHERE:
+        return False
+    cdef bint visited = s.visits[node] == s.row
+    s.visits[node] = s.row
+    return visited
+
+
+cdef inline int column_at(Scan* s, int node) noexcept:
+    return -1 if node == NOWHERE else s.nodes[node].column
+
+
+cdef inline bint enter(Scan* s, int node, bint is_array) noexcept:
+    """Note an object or array, which has no text. False if a job indexes it: the library can."""
+    if column_at(s, node) >= 0:
+        s.lengths[s.nodes[node].column * s.rows + s.row] = UNUSABLE
+    return not (is_array and node != NOWHERE and s.nodes[node].indexed)
+
+
+cdef inline void keep(Scan* s, int column, Py_ssize_t length) noexcept:
+    """The cell is the text just written at `out`."""
+    s.starts[column * s.rows + s.row] = s.out - s.data
+    s.lengths[column * s.rows + s.row] = length if length else NO_VALUE
+    s.out += length
+
+
+cdef inline void put(Scan* s, int column, const void* text, Py_ssize_t length) noexcept:
+    if column >= 0:
+        if length <= 32:  # a fixed size has no branches, and both sides have the room
+            memcpy(s.out, text, 32)
+        else:
+            memcpy(s.out, text, length)
+        keep(s, column, length)
+
+
+cdef inline void put_word(Scan* s, int column, const char* word) noexcept:
+    if column >= 0:
+        memcpy(s.out, word, strlen(word))
+        keep(s, column, strlen(word))
+
+
+cdef void put_integer(Scan* s, int column, uint64_t size, bint negative) noexcept:
+    cdef uint8_t digits[56]
+    cdef int at = 24
+    if column < 0:
+        return
+    while size or at == 24:
+        at -= 1
+        digits[at] = c'0' + size % 10
+        size //= 10
+    at -= negative
+    if negative:
+        digits[at] = c'-'
+    put(s, column, digits + at, 24 - at)
+
+
+cdef inline void put_signed(Scan* s, int column, int64_t number) noexcept:
+    put_integer(s, column, -<uint64_t>number if number < 0 else <uint64_t>number, number < 0)
+
+
+cdef bint put_float(Scan* s, int column, double number) noexcept:
+    """False for a number too large to write here."""
+    cdef char* text
+    if column < 0 or isnan(number):
+        put_word(s, column, "")
+    elif fabs(number) >= 1e18:
+        return False
+    elif number == floor(number):
+        put_signed(s, column, <int64_t>number)
+    else:
+        text = PyOS_double_to_string(number, c'r', 0, 0, NULL)
+        put_word(s, column, text)
+        PyMem_Free(text)
+    return True
+
+
+include "_json.pxi"
+include "_msgpack.pxi"
+include "_avro.pxi"
+include "_csv.pxi"
+
+
+def scan(str format, values, graph, Py_ssize_t record_bytes, int depth, context=None):
+    cdef Walker walk = (
+        walk_json if format == "json"
+        else walk_msgpack if format == "msgpack"
+        else walk_avro if format == "avro"
+        else walk_csv
+    )
+    cdef Column source = column_of(values)
+    cdef Py_ssize_t rows = source.rows, columns = graph.columns, nodes = len(graph.nodes)
+    cdef Py_ssize_t row, length, column
+    cdef uint8_t* first
+    data = np.empty(source.size + GROWTH * (rows * columns + 1), np.uint8)
+    starts, lengths = np.zeros((columns, rows), np.int64), np.full((columns, rows), MISSING, np.int32)
+    verdicts, visits = np.zeros(rows, np.uint8), np.full(nodes, -1, np.int64)
+    # Each record is walked in a copy that ends in zeros, so reading ahead needs no checks.
+    copy = np.empty(min(source.longest, record_bytes) + PADDING, np.uint8)
+    cdef uint8_t* record = <uint8_t*>address(copy, 1, 0)
+    cdef uint8_t* verdict = <uint8_t*>address(verdicts, 1, rows)
+    cdef Scan s
+    s.nodes = <const Node*>address(graph.nodes, 4, 4 * nodes)
+    s.edges = <const Edge*>address(graph.edges, 4, 0)
+    s.names = <Place>address(graph.names, 1, 0)
+    s.visits = <int64_t*>address(visits, 8, nodes)
+    s.data = s.out = <uint8_t*>address(data, 1, 0)
+    s.starts, s.lengths = <int64_t*>address(starts, 8, 0), <int32_t*>address(lengths, 4, 0)
+    s.rows, s.depth, s.layout = rows, depth, NULL
+
+    for row in range(rows):
+        length = source.lengths[row]
+        if length <= 0 or length > record_bytes:
+            verdict[row] = DONE if length < 0 else LEFT if length else FOREIGN
+            continue
+        memcpy(record, source.data + source.starts[row], length)
+        memset(record + length, 0, PADDING)
+        s.row, s.end, first = row, record + length, s.out
+        verdict[row] = walk(&s, record, context)
+        if verdict[row] != DONE:
+            s.out = first
+            for column in range(columns):
+                s.lengths[column * rows + row] = MISSING
+    return data[: s.out - s.data], starts, lengths, verdicts

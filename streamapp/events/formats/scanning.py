@@ -1,0 +1,78 @@
+"""The fast path of a format: a kernel's pass over a batch, with no Python object for each event."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sketches.columns import Ints, Texts
+from streamapp.config.reading import Limits
+from streamapp.events.batch import Reject, rejects_at
+from streamapp.events.columns import Cells
+from streamapp.events.formats._scanning import scan
+from streamapp.events.paths import is_index
+
+#: What the kernel says of a record. One that is LEFT goes to the library.
+DONE, LEFT, CUT_OFF, MALFORMED, NOT_UTF8, FOREIGN, TOO_DEEP, TOO_MANY = range(8)
+
+
+class Graph(NamedTuple):
+    """A node for each start of a path, and an edge for each key that leads from one to another.
+
+    `a.b` is reached by the key "a.b", or by "a" and then "b". Node 0 is the event.
+    """
+
+    columns: int
+    #: Its column or -1, its first edge, how many edges, and whether one is a list's index.
+    nodes: NDArray[np.int32]
+    #: Where its key starts in `names`, the key's length, and the node that it leads to.
+    edges: NDArray[np.int32]
+    names: bytes
+
+    @classmethod
+    def of(cls, paths: Sequence[str]) -> "Graph":
+        columns = {tuple(path.split(".")): column for column, path in enumerate(paths)}
+        starts = sorted({(), *(path[: n + 1] for path in columns for n in range(len(path)))})
+        nodes: list[tuple[int, ...]] = []
+        edges: list[tuple[int, ...]] = []
+        names = b""
+        for start in starts:
+            keys = {
+                ".".join(other[len(start) :]): node
+                for node, other in enumerate(starts)
+                if other != start and other[: len(start)] == start
+            }
+            nodes.append((columns.get(start, -1), len(edges), len(keys), any(map(is_index, keys))))
+            for key, node in keys.items():
+                name = key.encode(errors="surrogatepass")
+                edges.append((len(names), len(name), node))
+                names += name
+        return cls(len(paths), np.array(nodes, np.int32), np.array(edges, np.int32), names)
+
+
+@dataclass(frozen=True)
+class Scanner:
+    format: Literal["json", "msgpack", "avro", "csv"]
+    graph: Graph
+    limits: Limits
+    #: The detail for each verdict that refuses a record.
+    details: Mapping[int, str]
+    context: object = None
+
+    def __call__(self, values: Texts) -> tuple[Cells, Ints, list[Reject]]:
+        """The cells that it filled, the rows that it left, and those that it refused."""
+        limits = self.limits.record_bytes, self.limits.depth
+        data, starts, lengths, verdicts = scan(
+            self.format, values, self.graph, *limits, self.context
+        )
+        rows = np.flatnonzero(verdicts)
+        rejects: list[Reject] = []
+        if len(rows):
+            verdicts = verdicts[rows]
+            for verdict, detail in self.details.items():
+                reason = "too-large" if verdict >= TOO_DEEP else "undecodable"
+                rejects += rejects_at(rows[verdicts == verdict], reason, detail)
+            rows = rows[verdicts == LEFT]
+        return Cells(data, starts, lengths), rows, rejects
