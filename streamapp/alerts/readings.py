@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import sketches
 from streamapp.config.model import JobMetric, Rule
 
 _ALL_ITEMS = 2**20
@@ -37,11 +38,7 @@ def reads_partials(rule: Rule, metric: JobMetric) -> bool:
 def readings(rule: Rule, report: Mapping[str, Any]) -> list[Reading]:
     """Before any division by a baseline. There are none where the window gave no value."""
     if "values" in report:
-        return [
-            _reading(None, value)
-            for value in report["values"]
-            if value["quantile"] == rule.quantile and value["estimate"] is not None
-        ]
+        return _quantile(report, rule.quantile)
     if "items" not in report:
         return [_reading(None, report)] if report.get("estimate") is not None else []
     total = report["total"]
@@ -50,12 +47,12 @@ def readings(rule: Rule, report: Mapping[str, Any]) -> list[Reading]:
     if rule.test == "rise_above":
         return [_reading(entry["item"], entry) for entry in report["items"]]
     if rule.test == "above":
-        return [_reading(entry["item"], entry) for entry in _heavier(report, rule.threshold)]
+        return _heavier(rule, report, rule.threshold)
     if total <= 0:
         return []
     return [
-        Reading(e["item"], e["estimate"] / total, e["lower"] / total, e["upper"] / total, total)
-        for e in _heavier(report, rule.threshold * total)
+        Reading(item, estimate / total, lower / total, upper / total, total)
+        for item, estimate, lower, upper, _ in _heavier(rule, report, rule.threshold * total)
     ]
 
 
@@ -63,11 +60,27 @@ def _reading(item: str | None, entry: Mapping[str, Any]) -> Reading:
     return Reading(item, entry["estimate"], entry["lower"], entry["upper"])
 
 
-def _heavier(report: Mapping[str, Any], limit: float) -> list[Mapping[str, Any]]:
-    """The items that may reach the limit. If more than `k` may, a final's sketch has the rest."""
-    if report["unlisted_upper"] > limit and "sketch" in report:
-        import sketches.registry
+def _quantile(report: Mapping[str, Any], quantile: float | None) -> list[Reading]:
+    """One that the metric does not list is read from the sketch, and so only in a final."""
+    if not report["total"]:
+        return []
+    for value in report["values"]:
+        if value["quantile"] == quantile:
+            return [_reading(None, value)]
+    return [Reading(None, *_sketch(report).quantile(quantile)[:3])] if "sketch" in report else []
 
-        sketch = sketches.from_bytes(report["sketch"])
-        report = sketches.registry.report(report["kind"], sketch, k=_ALL_ITEMS)
-    return [entry for entry in report["items"] if entry["upper"] >= limit]
+
+def _heavier(rule: Rule, report: Mapping[str, Any], limit: float) -> list[Reading]:
+    """The items that may reach the limit. A final's sketch has those that are not listed."""
+    total = report["total"]
+    if "sketch" in report and report["kind"] == "prefixes" and 0 < limit < total:
+        found = _sketch(report).heavy(limit / total, certain=rule.when == "certain")
+    elif "sketch" in report and report["unlisted_upper"] > limit:
+        found = _sketch(report).top(_ALL_ITEMS)
+    else:
+        return [_reading(e["item"], e) for e in report["items"] if e["upper"] >= limit]
+    return [Reading(item, *estimate[:3]) for item, estimate in found]
+
+
+def _sketch(report: Mapping[str, Any]) -> Any:
+    return sketches.from_bytes(report["sketch"])

@@ -5,7 +5,6 @@ from dataclasses import replace
 from zlib import crc32
 
 from streamapp.config.model import Job
-from streamapp.events.keys import SEPARATOR
 from streamapp.messages.snapshot import Snapshot
 from streamapp.messages.wire import Key
 from streamapp.messages.wording import show_time
@@ -67,6 +66,7 @@ def _earliest(finals: Finals, progress: Progress) -> int | None:
 def _partitions(job: Job, progress: Progress, key: Key) -> list[int]:
     if not progress.spread or len(key) < len(job.key):
         return list(progress.partitions)
-    whole = SEPARATOR.join((key[field] or "").encode() for field in job.key)
+    # As a fold task routes it.
+    whole = b"\xff".join((key[field] or "").encode() for field in job.key)
     home = crc32(whole, hash_seed(job)) % progress.spread
     return [home] if home in progress.partitions else []
