@@ -60,6 +60,8 @@ def command(
     else:
         raise ConfigError("give a FILE of events, or --topic")
 
+    if sample.skipped:
+        say(f"Warning: {sample.skipped:,} of the records could not be read as events.")
     text = draft(sample, topic, kafka, registry, time).encode()
     if output is None:
         sys.stdout.buffer.write(text)

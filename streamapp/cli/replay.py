@@ -68,7 +68,7 @@ def command(
                 _send(sender, records, pace.due(records).tolist() if pace else repeat(0.0))
         finally:
             sender.flush()
-            say(f"Sent {sender.delivered:,} records to {topic}, which has {found} partitions.")
+            say(f"Sent {sender.delivered:,} records to {topic} (partitions: {found}).")
     if reading.format != "json":
         say(f"A job reads them with {', '.join(settings(reading))}.")
     if sender.refused:

@@ -17,6 +17,7 @@ from streamapp.config.load import load_for_files
 from streamapp.config.model import Config, Job
 from streamapp.errors import ConfigError, StreamappError
 from streamapp.events.decoder import Decoder
+from streamapp.events.files.day_numbers import DAY_NUMBERS, like_day_numbers
 from streamapp.events.files.hints import Hints
 from streamapp.events.files.source import EventFile
 from streamapp.messages.plain import to_json
@@ -54,7 +55,7 @@ def command(config_path: Path, files: Sequence[str], all_rejects: bool) -> None:
         )
     for job, tally in offline.tally.items():
         if tally.read and tally.rejected == tally.read:
-            raise StreamappError(f"the job {job} rejected every record, for the reasons above")
+            raise StreamappError(f"the job {job} rejected every record. {rejects.first[job]}")
 
 
 class _Rejects(Counter[tuple[str, str]]):
@@ -63,9 +64,11 @@ class _Rejects(Counter[tuple[str, str]]):
     def __init__(self, shown: int | None) -> None:
         super().__init__()
         self._shown = shown
+        self.first: dict[str, str] = {}
 
     def add(self, place: str, job: str, reason: str, detail: str) -> None:
         self[job, reason] += 1
+        self.first.setdefault(job, f"{place}: {detail}")
         if self._shown is None or self[job, reason] <= self._shown:
             say(f"{place}: {job}: {reason}: {detail}")
         elif self[job, reason] == self._shown + 1:
@@ -74,10 +77,14 @@ class _Rejects(Counter[tuple[str, str]]):
 
 def _read(file: EventFile, config: Config, offline: Offline, rejects: _Rejects) -> None:
     decoder = Decoder([_for_file(job, file) for job in config.jobs], config.limits)
+    doubted: set[str] = set()
     for records in with_progress(file):
         decoded = decoder.decode(records, now=time.time_ns() // 10**6)
         for job, events in zip(config.jobs, decoded, strict=True):
             offline.add(job, events)
+            if job.name not in doubted and like_day_numbers(events.times, job.reading):
+                doubted.add(job.name)
+                say(f"Warning: {file.name}: {job.time} {DAY_NUMBERS}.")
             for row, reason, detail in events.rejects:
                 rejects.add(f"{file.name}:{records.offsets[row]}", job.name, reason, detail)
     for warning in decoder.unseen_fields():

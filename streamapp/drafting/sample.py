@@ -26,6 +26,8 @@ class Sample(NamedTuple):
     origin: str
     reading: Reading
     events: list[Event]
+    #: How many more records could not be decoded.
+    skipped: int
     partitions: Ints
     #: Kafka's record times. A file has none.
     stamps: Ints | None = None
@@ -33,17 +35,17 @@ class Sample(NamedTuple):
 
 def sample_file(name: str, batches: Iterable[Records], reading: Reading) -> Sample:
     events: list[Event] = []
-    first, size = None, 0
+    first, size, count = None, 0, 0
     for records in batches:
         first = first or records.values.row(0)
         wanted = np.arange(len(records)) < _MOST_EVENTS - len(events)
         events += sample_events(rows_of(records, wanted), reading, Limits())
-        size += len(records.values.data)
+        size, count = size + len(records.values.data), count + int(wanted.sum())
         if len(events) >= _MOST_EVENTS or size > _MOST_BYTES:
             break
     if not events:
         raise _no_events(name, first, reading, None)
-    return Sample(name, reading, events, np.zeros(len(events), np.int64))
+    return Sample(name, reading, events, count - len(events), np.zeros(len(events), np.int64))
 
 
 def sample_topic(
@@ -73,7 +75,7 @@ def sample_topic(
         error = _no_events(origin, next(iter(values), None), reading, registry)
         raise type(error)(f"{error}{advice if values else ''}")
     partitions, stamps = np.array(kept, np.int64).T
-    return Sample(origin, reading, events, partitions, stamps)
+    return Sample(origin, reading, events, len(records) - len(events), partitions, stamps)
 
 
 def _latest(kafka: Kafka, topic: str) -> list[Record]:

@@ -14,6 +14,7 @@ from streamapp.config.section import suggestion
 from streamapp.drafting.fields import Field
 from streamapp.errors import ConfigError
 from streamapp.events.batch import NO_TIME
+from streamapp.events.files.day_numbers import DAY_NUMBERS, like_day_numbers
 from streamapp.events.times import time_reader
 
 _SECOND, _MINUTE, _HOUR, _DAY = 1000, 60_000, 3_600_000, 86_400_000
@@ -65,6 +66,8 @@ def _find_clock(fields: Sequence[Field], reading: Reading, named: str | None) ->
             if named or hinted or _LOCAL_DATE.fullmatch(next(iter(field.counts))):
                 failures.append(f"{field.name}: {error}")
             continue
+        if hinted and not named and like_day_numbers(times, settled):
+            raise ConfigError(f"{field.name} {DAY_NUMBERS} and give init --time")
         rising = bool(np.mean(np.diff(times, prepend=times[0]) >= 0) > 0.9)
         recent = bool(_YEAR_2000 < np.median(times) < time.time() * 1000 + _DAY)
         # Any number reads as an epoch time, and some ids do as a recent one.

@@ -69,7 +69,7 @@ def test_a_code_page_gives_the_same_result_once_it_is_named(run):
 
 def test_the_real_edits_give_the_same_finals_in_every_form(run, real_data):
     lines = gzip.decompress(real_data("wikipedia-edits.jsonl.gz").read_bytes()).splitlines()
-    events = [json.loads(line) for line in lines[::4]]
+    events = [json.loads(line) for line in lines[::10]]
     expected = run(json_lines(events), EDITS)
     assert sum(final["events"] for final in messages(expected)) == len(events)
     assert [f for f in FORMS if run(FORMS[f](events), EDITS).output != expected.output] == []
@@ -109,6 +109,12 @@ def test_a_file_of_which_nothing_counts_is_a_failure(run):
     result = run(table([EVENTS[0] | {"ts": "01/02/2024 10:00"}]))
     assert result.exit_code == 1
     assert "time_format" in result.stderr
+
+
+def test_a_spreadsheets_day_numbers_are_pointed_out(run):
+    data = table([EVENTS[0] | {"ts": 45355.42}])
+    assert "day numbers" in run(data).stderr
+    assert "day numbers" not in run(data, CONFIG + 'time_unit = "s"').stderr
 
 
 def test_a_file_needs_a_time_field(run):

@@ -7,12 +7,13 @@ Form = Literal["json-lines", "json-documents", "access-log", "csv"]
 
 #: How much of a file's start tells its form.
 HEAD_BYTES = 2**18
+_REMARKS = re.compile(rb"\A(\s*(//|#|```).*\n)+(?=\s*[\[{])")
 _ACCESS_LOG = re.compile(rb"\S+( \S+){2,4} \[[0-9]{1,2}/\w{3}/[0-9]{4}:")
 
 
 def form_of(head: bytes) -> Form:
     """A few damaged lines, even the first, do not change the answer."""
-    head = head[:HEAD_BYTES].lstrip()
+    head = _REMARKS.sub(b"", head[:HEAD_BYTES], count=1).lstrip()
     lines = [line.rstrip() for line in head.split(b"\n", 200)[:200] if line.strip()]
     if re.match(rb"\[\s*[{\]]", head):
         return "json-documents"

@@ -41,6 +41,7 @@ def test_a_stray_quote_spoils_only_its_own_row(read):
 
 def test_a_damaged_first_line_does_not_change_the_form(read):
     assert read(b'": 1}\n{"a": 2}\n{"a": 3}\n').reading.format == "json"
+    assert read(b'// events\n[\n {\n  "a": 1\n }\n]').rows[3] == b'{\n  "a": 1\n }'
     line = b'1.2.3.4 - - [17/May/2015:10:05:03 +0000] "GET / HTTP/1.1" 200 1\n'
     assert read(line[30:] + line).reading.format == "access-log"
 
