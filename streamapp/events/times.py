@@ -1,5 +1,6 @@
 """Times as people write them, read into epoch milliseconds."""
 
+import math
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -119,7 +120,7 @@ def _epoch(text: str, reading: Reading) -> int:
     digits = number.adjusted() + 1 if number else 0
     unit = "s" if digits <= 11 else "ms" if digits <= 14 else "us" if digits <= 17 else "ns"
     shifted = number.scaleb(UNIT_SHIFTS[reading.time_unit or unit], _EXACT)
-    return int(max(EARLIEST - 1, min(LATEST + 1, shifted.to_integral_value(ROUND_FLOOR))))
+    return math.floor(shifted)
 
 
 def _written(text: str, zone: tzinfo) -> int:

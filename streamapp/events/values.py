@@ -43,7 +43,7 @@ def text_of(value: Any) -> bytes | None:
     kind = type(value)
     if kind is str:
         try:
-            return value.encode() or None  # type: ignore[no-any-return]
+            return value.encode() or None
         except UnicodeEncodeError:
             raise ValueError("holds half a surrogate pair, which is not Unicode text") from None
     if value is None:

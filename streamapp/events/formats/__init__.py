@@ -28,8 +28,10 @@ def open_format(reading: Reading, limits: Limits, registry: Registry | None) -> 
     try:
         if reading.format == "avro":
             from streamapp.events.formats.avro import Avro
+            from streamapp.events.formats.avro_schemas import prepare
+            from streamapp.events.formats.registry import Schemas
 
-            return Avro(limits, registry)
+            return Avro(limits, Schemas(registry, "AVRO", prepare))
         from streamapp.events.formats.protobuf import Protobuf
 
         return Protobuf(limits, registry)

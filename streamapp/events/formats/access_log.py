@@ -9,8 +9,8 @@ _QUOTED = r'"((?:[^"\\\n]++|\\.)*+)"'
 # A virtual host may come first, and a proxy's list of addresses may stand for the client's.
 # Servers append fields of their own, which are passed over.
 _LINE = re.compile(
-    r"(?:\S++(?<!,) (?=\S+ \S+ \S+ \[))?([^\s,]++)(?:, ?[^\s,]++)*+ \S++ ([^\[\n]+?) "
-    rf"\[([^\]\n]++)\] {_QUOTED} (\d{{3}}|-) (\d{{1,18}}|-)"
+    r"(?:\S++(?<!,) (?=\S+ \S+ \S+ \[))?([^\s,]++)(?:, ?[^\s,]++)*+ \S++ ([^\[\n]*?) "
+    rf"\[([^\]\n]++)\] {_QUOTED} (\d{{3}}|-) (-?\d{{1,18}}|-)"
     rf'(?: {_QUOTED} {_QUOTED}(?: .*)?| {_QUOTED}| [^"\n].*)?',
     re.ASCII,
 ).fullmatch
@@ -36,7 +36,7 @@ class AccessLog(Format):
                 if line.count('"') % 2 and "] " in line
                 else "not a line of a common or combined access log; check the job's `format`"
             )
-        parts = [None if part in ("-", '""') else part for part in found.groups()]
+        parts = [None if part in ("", "-", '""') else part for part in found.groups()]
         if "\\" in line:
             parts = [part and _ESCAPED.sub(r"\1", part) for part in parts]
         ip, user, time, request, status, size, referrer, agent, only_referrer = parts
@@ -62,7 +62,7 @@ def _request(request: str) -> tuple[str | None, str | None, str | None]:
     if not (rest and method.isascii() and method.replace("-", "").isalpha()):
         return None, None, None
     url, _, protocol = rest.rpartition(" ")
-    return (method, url, protocol) if protocol.startswith("HTTP/") else (method, rest, None)
+    return (method, url, protocol) if url and protocol.startswith("HTTP/") else (method, rest, None)
 
 
 def _path(url: str) -> str:

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sketches.columns import Texts
-from streamapp.config.reading import Limits, Registry
+from streamapp.config.reading import Limits
 from streamapp.events.formats import scanning
-from streamapp.events.formats.avro_schemas import prepare
+from streamapp.events.formats.avro_schemas import AvroSchema
 from streamapp.events.formats.base import Event, Format, TooLarge, Undecodable
 from streamapp.events.formats.registry import HEADER_BYTES, NO_HEADER, Schemas, schema_id
 
@@ -19,9 +19,9 @@ from streamapp.events.formats.registry import HEADER_BYTES, NO_HEADER, Schemas, 
 class Avro(Format):
     may_block = True
 
-    def __init__(self, limits: Limits, registry: Registry) -> None:
+    def __init__(self, limits: Limits, schemas: Schemas[AvroSchema]) -> None:
         super().__init__(limits)
-        self._schemas = Schemas(registry, "AVRO", prepare)
+        self._schemas = schemas
         self._check = self.scanner([])
 
     def parse(self, data: bytes) -> Event:

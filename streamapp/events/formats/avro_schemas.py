@@ -121,7 +121,7 @@ class _Layout:
         return len(self.words) - len(words)
 
 
-def _logical(value: Any, schema: dict[str, Any], reader_schema: object) -> Any:
+def _logical(value: Any, schema: Any, reader_schema: object) -> Any:
     """A time, a date or a decimal. Anything else, or out of range, stays as it is stored."""
     meaning = schema.get("meaning")
     with suppress(ArithmeticError, TypeError):

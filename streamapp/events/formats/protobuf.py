@@ -28,7 +28,7 @@ class Protobuf(Format):
 
     def parse(self, data: bytes) -> Event:
         classes = self._schemas.get(schema_id(data))
-        indexes, start = _message_indexes(data)
+        indexes, start = message_indexes(data)
         if indexes not in classes:
             raise Undecodable("the record names a message that its Protobuf schema lacks")
         try:
@@ -42,7 +42,7 @@ class Protobuf(Format):
         return event
 
 
-def _message_indexes(data: bytes) -> tuple[tuple[int, ...], int]:
+def message_indexes(data: bytes) -> tuple[tuple[int, ...], int]:
     """The way through the file's nested messages, and where the record's own bytes start.
 
     It is a count and as many numbers, all zigzag varints. A lone 0 means the first message.
@@ -93,7 +93,7 @@ def _message_classes(text: str, references: dict[str, str]) -> dict[tuple[int, .
 
 def _as_dict(message: Any) -> Event:
     """A field that can be unset is null when it is. Any other has its default, such as 0."""
-    event = {}
+    event: Event = {}
     for name, optional, convert in _fields(message.DESCRIPTOR):
         if optional and not message.HasField(name):
             event[name] = None
@@ -129,8 +129,12 @@ def _converter(field: Any) -> Convert | None:
     if field.message_type.file.name == "google/protobuf/wrappers.proto":
         return lambda wrapper: wrapper.value
     if field.message_type.file.name == "google/protobuf/struct.proto":
-        return json_format.MessageToDict
+        return _struct
     return _WELL_KNOWN.get(field.message_type.full_name, _as_dict)
+
+
+def _struct(message: Any) -> Any:
+    return json_format.MessageToDict(message)
 
 
 def _timestamp(stamp: Any) -> Any:

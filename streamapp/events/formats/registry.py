@@ -6,7 +6,7 @@ from functools import partial
 from typing import Generic, TypeVar
 
 from cachetools import LRUCache, TTLCache
-from confluent_kafka.schema_registry import Schema, SchemaRegistryClient
+from confluent_kafka.schema_registry import Schema, SchemaReference, SchemaRegistryClient
 from confluent_kafka.schema_registry.error import SchemaRegistryError
 
 from streamapp.config.reading import Registry
@@ -84,11 +84,13 @@ class Schemas(Generic[T]):
     def _collect(self, schema: Schema, found: dict[str, str]) -> None:
         for reference in schema.references or ():
             if (name := reference.name or "") not in found:
-                subject, version = reference.subject or "", reference.version or 0
-                ask = partial(self._client.get_version, subject, version, True, self._form)
-                inner = self._ask(lambda ask=ask: ask().schema)  # type: ignore[misc]
+                inner = self._ask(partial(self._referred, reference))
                 self._collect(inner, found)
                 found[name] = inner.schema_str or ""
+
+    def _referred(self, reference: SchemaReference) -> Schema:
+        subject, version = reference.subject or "", reference.version or 0
+        return self._client.get_version(subject, version, deleted=True, fmt=self._form).schema
 
     def _ask(self, request: Callable[[], Schema]) -> Schema:
         try:
@@ -106,5 +108,6 @@ class Schemas(Generic[T]):
         else:
             if schema is not None and schema.schema_str:
                 return schema
+            self._client.clear_caches()  # or it would give this answer for ever
             cause = "answered without a schema; check registry.url"
         raise Unavailable(f"The schema registry at {self._url} {cause}.")
