@@ -21,6 +21,7 @@ from streamapp.errors import StreamappError
 from streamapp.messages.status import TaskStatus
 from streamapp.web import access
 from streamapp.web.dashboard.routes import Dashboard
+from streamapp.web.query import Queries
 
 DEFAULT_PORT = 6066
 
@@ -46,6 +47,7 @@ async def serve(
     app.router.add_get("/healthz", _probe(live, "live"))
     app.router.add_get("/readyz", _probe(ready, "ready"))
     app.router.add_get("/metrics", _metrics(tasks, ready))
+    Queries(config).add_to(app)
     Dashboard(config).add_to(app)
     runner = web.AppRunner(app, access_log=None, logger=log, shutdown_timeout=1)
     await runner.setup()

@@ -17,7 +17,9 @@ _FIRST_STEP, _LONGEST_STEP = 64, 8192
 #: A turn takes this many records, which keeps each hold on the interpreter short.
 _TURN = 500
 _MOST_SEEN = 200_000
-_CHECK_SECONDS = 10.0
+_CHECK_SECONDS = 2.0
+#: This many offsets behind, the live reader leaves out partials, so as to keep up with finals.
+HURRY_OFFSETS = 50_000
 
 
 class Snapshots:
@@ -27,7 +29,7 @@ class Snapshots:
         self._windows, self._pace, self._live, self._back = windows, pace, live, back
         self._history: Iterator[bool] | None = None
         self._positions: dict[int, int] = {}
-        self._check_at = 0.0
+        self._check_at, self._hurry = 0.0, False
         self._start_at_end()
 
     @property
@@ -39,13 +41,15 @@ class Snapshots:
         records = self._live.poll(0 if self.loading else 0.25)
         if records:
             self._positions |= {record.partition: record.offset + 1 for record in records}
-            self._take(records)
+            self._take([r for r in records if not self._hurry or r.headers.get("final") != b"0"])
         elif self._history is not None and not next(self._history, False):
             self._history = None
         if time.monotonic() > self._check_at:
             self._check_at = time.monotonic() + _CHECK_SECONDS
             ends = self._live.ends()
-            if sum(end - self._positions.get(p, 0) for p, end in ends.items()) > HISTORY_OFFSETS:
+            behind = sum(end - self._positions.get(p, 0) for p, end in ends.items())
+            self._hurry = behind > HURRY_OFFSETS
+            if behind > HISTORY_OFFSETS:
                 self._start_at_end()
 
     def _start_at_end(self) -> None:
@@ -66,7 +70,8 @@ class Snapshots:
             partition = max(stops, key=reached.__getitem__)
             stop = stops.pop(partition)
             start = max(firsts[partition], stop - step)
-            records = list(self._back.read(partition, start, stop))
+            with self._pace.turn():
+                records = list(self._back.read(partition, start, stop))
             size = sum(len(record.value or b"") for record in records)
             step = min(step * 2, _LONGEST_STEP) if size < _STEP_BYTES else max(step // 2, 1)
             left -= stop - start

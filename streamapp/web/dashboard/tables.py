@@ -32,10 +32,12 @@ class JobTables:
         #: The start of each window held, and whether any key's final for it has come.
         self.starts: dict[int, bool] = {}
         self._dropped = _NEVER
+        # Without their type, a join could not use the index on the two columns.
         db.executescript(f"""
             CREATE TABLE {self._keys} (id INTEGER PRIMARY KEY, label, key, last);
             CREATE TABLE {self._windows} (
-                start, id, final, run, position, {self._sortable}, metrics, UNIQUE (start, id));
+                start INTEGER, id INTEGER, final, run, position, {self._sortable}, metrics,
+                UNIQUE (start, id));
             CREATE INDEX {self._windows}_figures ON {self._windows} (start, id, {self._sortable});
         """)
 

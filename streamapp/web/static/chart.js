@@ -6,6 +6,9 @@ import { compact, percent } from "./format.js";
 const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
 const band = (figure) => figure && [figure.lower, figure.estimate, figure.upper];
 
+// Its legend is HTML with inline styles, which the page's policy forbids.
+Dygraph.PLUGINS = Dygraph.PLUGINS.filter((plugin) => plugin !== Dygraph.Plugins.Legend);
+
 export class Chart {
   #graph = null;
   #options;
@@ -18,10 +21,7 @@ export class Chart {
       fillAlpha: 0.22,
       strokeWidth: 2,
       includeZero: true,
-      xRangePad: 10,
       highlightCircleSize: 4,
-      // Its legend is HTML with inline styles, which the page's policy forbids.
-      showLabelsOnHighlight: false,
       axisLabelFontSize: 11,
       highlightCallback: (_, start) => onHover(start),
       unhighlightCallback: () => onHover(null),
@@ -60,7 +60,7 @@ export class Chart {
     };
     if (!this.#graph?.isZoomed("x")) {
       const last = points.at(-1).start;
-      options.dateWindow = [Math.min(points[0].start, last - 5 * step), last];
+      options.dateWindow = [Math.min(points[0].start, last - 5 * step) - step / 2, last + step / 2];
     }
     if (this.#graph) this.#graph.updateOptions({ file, isZoomedIgnoreProgrammaticZoom: true, ...options });
     else this.#graph = new Dygraph(byId("chart"), file, { ...this.#options, ...options });

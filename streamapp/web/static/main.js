@@ -76,6 +76,7 @@ async function refresh() {
 function choose(changes) {
   Object.assign(view, changes);
   const link = new URLSearchParams({ job: view.job ?? "", key: view.key ?? "" });
+  if ("offset" in changes) document.querySelector("#keys .scroll").scrollTop = 0;
   if ("key" in changes) location.replace(`#${link}`);
   refresh();
 }

@@ -1,0 +1,106 @@
+"""`streamapp demo`, which brings its own broker."""
+
+import os
+import pty
+import signal
+import socket
+import subprocess
+import threading
+
+from playwright.sync_api import expect
+
+from tests.support.ports import free_port, is_free
+from tests.support.processes import STREAMAPP, Process, streamapp, wait_until
+from tests.web.browser import chromium, line_pixels
+from tests.web.support import get
+
+
+def started(port, directory):
+    return Process([*STREAMAPP, "demo", "--port", port], {"TMPDIR": str(directory)}, directory)
+
+
+def listens(port):
+    # Not by binding it, which could take it from the worker.
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def test_the_dashboard_shows_the_chart_and_the_alerts_as_they_come(tmp_path):
+    port = free_port()
+    with started(port, tmp_path) as demo:
+        with chromium() as page:
+            address = demo.wait_for(r"Dashboard: (\S+)")[1]
+            wait_until(lambda: listens(port))
+            page.goto(address)
+            expect(page.locator("#alerts")).to_have_text("None so far.")
+            page.click("#keys tbody >> text=docs.example")
+            expect(page.locator("#key-name")).to_have_text("docs.example")
+            expect(page.locator("#reading")).to_contain_text("distinct users")
+            expect(page.locator("#results")).to_contain_text("/search")
+            wait_until(lambda: line_pixels(page) > 100)
+
+            page.locator("#alerts button", has_text="bot-attack").click()
+            expect(page.locator("#key-name")).to_have_text("shop.example")
+            expect(page.locator("#reading")).to_contain_text("of addresses is 203.0.113.66")
+            expect(page.locator("#alerts")).to_contain_text("user-surge")
+            expect(page.locator("#health")).to_contain_text("12 of 12")
+        demo.wait_for(r"ALERT user-surge \(traffic site=news.example\)")
+        assert get(address, "/readyz").status == 200
+        os.killpg(demo.pid, signal.SIGINT)
+        assert demo.wait() == 0
+    lines = demo.log().splitlines()
+    assert any(line.startswith("snapshot ") and " final " in line for line in lines)
+    assert sorted(line.split()[1] for line in lines if line.startswith("ALERT")) == [
+        "bot-attack",
+        "user-surge",
+    ]
+    assert "\x1b" not in demo.log() and "Traceback" not in demo.log()
+    assert is_free(port) and not list(tmp_path.iterdir())
+
+
+def test_on_a_terminal_it_draws_a_table_and_gives_the_cursor_back(tmp_path):
+    ours, theirs = pty.openpty()
+    env = {**os.environ, "TERM": "xterm", "TMPDIR": str(tmp_path), "PYTHONUTF8": "1"}
+    written = bytearray()
+
+    def copy():
+        with open(ours, "rb", buffering=0) as terminal:
+            try:
+                while data := terminal.read(4096):
+                    written.extend(data)
+            except OSError:  # how Linux says that the other side has closed
+                pass
+
+    command = [*STREAMAPP, "demo", "--port", "0"]
+    with subprocess.Popen(command, stdin=theirs, stdout=theirs, stderr=theirs, env=env) as demo:
+        os.close(theirs)
+        copying = threading.Thread(target=copy)
+        copying.start()
+        try:
+            wait_until(lambda: b"shop.example" in written, 90)
+        finally:
+            demo.send_signal(signal.SIGINT)
+    copying.join()
+    assert demo.returncode == 0 and b"http://127.0.0.1:" in written
+    assert written.rindex(b"\x1b[?25h") > written.rindex(b"\x1b[?25l")
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_worker_does_not_outlive_a_killed_demo(tmp_path):
+    port = free_port()
+    with started(port, tmp_path) as demo:
+        wait_until(lambda: listens(port))
+        demo.process.kill()
+        wait_until(lambda: is_free(port) and not list(tmp_path.iterdir()))
+
+
+def test_it_ends_by_itself_after_the_seconds_given():
+    done = streamapp("demo", "--seconds", 0.5, "--port", 0)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert "The demo has ended" in done.stdout
+
+
+def test_a_taken_port_is_one_message():
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        done = streamapp("demo", "--port", taken.getsockname()[1])
+    assert done.returncode == 1 and done.stderr.count("\n") == 1 and "--port" in done.stderr
