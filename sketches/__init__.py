@@ -1,24 +1,67 @@
 """Mergeable streaming sketches, each with error bounds and a versioned byte format."""
 
+from sketches import amplifiers, catalogue, hashing
+from sketches._kernels import Reader, Writer
 from sketches.base import Sketch
+from sketches.bloom import BloomFilter
 from sketches.counting.exact import ExactCount
+from sketches.counting.morris import Morris, MorrisPlus, MorrisPlusPlus
+from sketches.ddsketch import DDSketch
+from sketches.distinct.ams import AmsDistinct
 from sketches.distinct.hll import HyperLogLog
+from sketches.distinct.kmv import KMV
+from sketches.distinct.minhash import FMPlus, FMPlusPlus, MinHash
+from sketches.distinct.threshold import ThresholdDistinct
 from sketches.encoding import from_bytes
 from sketches.errors import FormatError, MergeError, ParameterError, SketchError
 from sketches.estimate import Estimate
+from sketches.frequency.count_min import CountMin
+from sketches.frequency.count_sketch import CountSketch
+from sketches.frequency.dyadic import DyadicCountMin
+from sketches.frequency.frequent import FrequentCountMin, FrequentCountSketch
 from sketches.frequency.misra_gries import MisraGries
+from sketches.moments.hashed import Moment
+from sketches.moments.sampled import SampledMoment
+from sketches.moments.second import SecondMoment
 from sketches.registry import register
+from sketches.reservoir import Reservoir
+
+catalogue.register_all()
 
 __all__ = [
+    "KMV",
+    "AmsDistinct",
+    "BloomFilter",
+    "CountMin",
+    "CountSketch",
+    "DDSketch",
+    "DyadicCountMin",
     "Estimate",
     "ExactCount",
+    "FMPlus",
+    "FMPlusPlus",
     "FormatError",
+    "FrequentCountMin",
+    "FrequentCountSketch",
     "HyperLogLog",
     "MergeError",
+    "MinHash",
     "MisraGries",
+    "Moment",
+    "Morris",
+    "MorrisPlus",
+    "MorrisPlusPlus",
     "ParameterError",
+    "Reader",
+    "Reservoir",
+    "SampledMoment",
+    "SecondMoment",
     "Sketch",
     "SketchError",
+    "ThresholdDistinct",
+    "Writer",
+    "amplifiers",
     "from_bytes",
+    "hashing",
     "register",
 ]

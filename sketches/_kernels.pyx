@@ -4,12 +4,10 @@
 
 cimport cython
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
-from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize, PyBytes_GET_SIZE
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.list cimport PyList_GET_ITEM, PyList_GET_SIZE
 from cpython.mem cimport PyMem_Calloc, PyMem_Free, PyMem_Realloc
-from cpython.unicode cimport PyUnicode_AsUTF8AndSize, PyUnicode_DecodeUTF8
-from libc.math cimport INFINITY, ceil, floor, frexp, isfinite, isnan, ldexp
+from libc.math cimport INFINITY, ceil, frexp, isfinite, isnan, ldexp
 from libc.stdint cimport INT64_MAX, UINT64_MAX, int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memchr, memcmp, memcpy, memmove, memset
 
@@ -25,3 +23,15 @@ include "kernels/distinct.pxi"
 include "kernels/hll.pxi"
 include "kernels/item_table.pxi"
 include "kernels/misra_gries.pxi"
+include "kernels/map.pxi"
+include "kernels/cells.pxi"
+include "kernels/linear.pxi"
+include "kernels/frequent.pxi"
+include "kernels/dyadic.pxi"
+include "kernels/kmv.pxi"
+include "kernels/minima.pxi"
+include "kernels/ams_distinct.pxi"
+include "kernels/morris.pxi"
+include "kernels/bloom.pxi"
+include "kernels/ddsketch.pxi"
+include "kernels/reservoir.pxi"

@@ -115,6 +115,11 @@ class Sketch(Core, Generic[ShapeT]):
     def __reduce__(self) -> tuple[Callable[[bytes], Any], tuple[bytes]]:
         return from_bytes, (self.to_bytes(),)
 
+    def _refuse(self, item: Any, strict: bool) -> None:
+        """The kernel could not use this item. A stream job, which is not strict, goes on."""
+        if strict:
+            raise ValueError(f"{type(self).__name__} cannot take {item!r}")
+
     def _start(self, stream: int) -> None:
         """Set up the empty state for `self.shape`."""
         raise NotImplementedError

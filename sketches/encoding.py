@@ -38,7 +38,7 @@ def header_of(tag: int | str, shape: Any) -> bytes:
         out.blob(tag.encode())
     else:
         out.uint(tag)
-    for name, is_float in _fields(type(shape)):
+    for name, is_float in _fields(shape.__class__):
         value = getattr(shape, name)
         for number in _decimal(value) if is_float else (value,):
             out.uint(number)

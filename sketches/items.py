@@ -1,11 +1,13 @@
 """Items are text: 1, 1.0 and "1" are one item, and True is "true"."""
 
 import math
+from ipaddress import IPv4Address, IPv6Address
 from typing import TypeAlias
+from uuid import UUID
 
 import numpy as np
 
-Item: TypeAlias = str | bytes | int | float | None
+Item: TypeAlias = str | bytes | int | float | UUID | IPv4Address | IPv6Address | None
 
 
 def item_bytes(item: object) -> bytes:
@@ -23,6 +25,8 @@ def item_bytes(item: object) -> bytes:
         if math.isnan(number):
             return b""
         return b"%d" % int(number) if number.is_integer() else repr(number).encode()
+    if isinstance(item, UUID | IPv4Address | IPv6Address):
+        return str(item).encode()
     if item is None:
         return b""
     raise TypeError(f"an item is text, bytes or a number, not {type(item).__name__}; try str(item)")

@@ -5,10 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from sketches.base import Sketch
-from sketches.counting.exact import ExactCount
-from sketches.distinct.hll import HyperLogLog
 from sketches.errors import ParameterError
-from sketches.frequency.misra_gries import MisraGries
 from sketches.metric import Metric
 from sketches.plugins import load_plugins
 from sketches.reports import KINDS, Report
@@ -20,8 +17,8 @@ MetricError = ParameterError
 
 class _Algorithm(NamedTuple):
     build: Callable[..., Sketch[Any]]
-    #: Options that it takes and has no need of, as certain bounds meet any confidence.
-    met: Sequence[str]
+    #: Options that it accepts and has no use for, as certain bounds meet any confidence.
+    unused: Sequence[str]
     tags: Sequence[int | str]
 
 
@@ -33,7 +30,7 @@ def register(
     algorithm: str,
     build: Callable[..., Sketch[Any]],
     *,
-    met: Sequence[str] = (),
+    unused: Sequence[str] = (),
     classes: Sequence[type[Sketch[Any]]] = (),
 ) -> None:
     """Offer a sketch to stream jobs. The first algorithm of a kind is its default.
@@ -45,9 +42,9 @@ def register(
         raise ParameterError("kind", f"there is no kind {kind!r}", kinds())
     if algorithm in _algorithms[kind]:
         raise ParameterError("algorithm", f"{kind} already has one named {algorithm!r}")
-    made: Sequence[Any] = classes or [build]
+    made: list[Any] = [build, *classes]
     tags = [cls._tag for cls in made if hasattr(cls, "_tag")]
-    _algorithms[kind][algorithm] = _Algorithm(build, met, tags)
+    _algorithms[kind][algorithm] = _Algorithm(build, unused, tags)
 
 
 def kinds() -> list[str]:
@@ -68,14 +65,14 @@ def build_metric(kind: str, algorithm: str | None, options: Mapping[str, Any]) -
         algorithm = next(iter(_algorithms[kind]))
     if algorithm not in _algorithms[kind] and algorithm not in algorithms(kind):
         raise MetricError("algorithm", f"{kind} has no algorithm {algorithm!r}", algorithms(kind))
-    build, met, _ = _algorithms[kind][algorithm]
+    build, unused, _ = _algorithms[kind][algorithm]
     sizes, checks = inspect.signature(build).parameters, KINDS[kind].options
     for name, value in options.items():
-        if name in met:
+        if name in unused:
             fraction(name, value)
         elif name not in sizes and name not in checks:
             cause = f"is not an option of {kind} by {algorithm}"
-            raise MetricError(name, cause, [*checks, *sizes, *met])
+            raise MetricError(name, cause, [*checks, *sizes, *unused])
     for name, parameter in sizes.items():
         if parameter.default is parameter.empty and name not in options:
             raise MetricError(name, f"is missing, and {kind} by {algorithm} needs it")
@@ -97,8 +94,3 @@ def _short_list(kind: str, model: Sketch[Any], shown: Mapping[str, Any]) -> list
     if kind != "top" or kept is None or k <= kept:
         return []
     return [f"It keeps {kept:,} items, so it cannot list k = {k:,}; lower the error."]
-
-
-register("distinct", "hll", HyperLogLog)
-register("top", "misra-gries", MisraGries, met=["confidence"])
-register("count", "exact", ExactCount, met=["error", "confidence"])

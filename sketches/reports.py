@@ -23,9 +23,10 @@ class Kind(NamedTuple):
 
 def _count(sketch: Any) -> Report:
     value, lower, upper, confidence = sketch.estimate()
+    report = {"estimate": value, "lower": lower, "upper": upper, "confidence": confidence}
     if upper > _LARGEST:
-        value, lower, upper = (min(number, _LARGEST) for number in (value, lower, upper))
-    return {"estimate": value, "lower": lower, "upper": upper, "confidence": confidence}
+        return {name: min(number, _LARGEST) for name, number in report.items()} | {"overflow": True}
+    return report
 
 
 def _moment(sketch: Any) -> Report:
@@ -94,8 +95,7 @@ def _checked_quantiles(listed: Any) -> list[float]:
 
 
 def _item_list(count: int, item_bytes: int) -> int:
-    """A byte that is not UTF-8 is listed as four."""
-    return count * (4 * item_bytes + _ENTRY_BYTES)
+    return count * (item_bytes + _ENTRY_BYTES)
 
 
 KINDS: dict[str, Kind] = {
@@ -105,7 +105,7 @@ KINDS: dict[str, Kind] = {
     "prefixes": Kind(
         _prefixes,
         {"k": _checked_k, "share": lambda share: fraction("share", share)},
-        lambda sketch, size, k=10, share=None: _item_list(k, 11),
+        lambda sketch, size, k=10, share=None: _item_list(k, 48),
     ),
     "frequency": Kind(_frequency, {}),
     "moment": Kind(_moment, {}),

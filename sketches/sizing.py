@@ -1,6 +1,7 @@
 """Checks of parameters, and the arithmetic that turns (error, confidence) into sizes."""
 
 import math
+import os
 from functools import lru_cache
 from numbers import Integral, Real
 
@@ -19,7 +20,11 @@ def fraction(name: str, value: object, least: float = 1e-9) -> float:
 
 
 def integer(name: str, value: object, least: int, most: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) <= most
+    ):
         raise ParameterError(
             name, f"must be a whole number from {least:,} to {most:,}, not {value!r}"
         )
@@ -28,6 +33,10 @@ def integer(name: str, value: object, least: int, most: int) -> int:
 
 def checked_seed(seed: object) -> int:
     return integer("seed", seed, 0, 2**64 - 1)
+
+
+def seed_or_entropy(seed: object) -> int:
+    return int.from_bytes(os.urandom(8), "little") if seed is None else checked_seed(seed)
 
 
 def at_least(size: float, most: int = MAX_CELLS) -> int:

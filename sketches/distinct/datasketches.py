@@ -54,7 +54,7 @@ def read(data: bytes) -> tuple[int, bytes | None]:
         stored = _bytes(data, start, 4 * slots).view("<u4")
         if np.count_nonzero(stored) != count:
             raise _corrupt("it has the wrong number of coupons")
-        return stored[stored != 0]
+        return np.extract(stored, stored).astype(np.uint32)
 
     if mode != _HLL:
         found = coupons(8, extra) if mode == _LIST else coupons(12, _count(data, 8))
@@ -64,7 +64,9 @@ def read(data: bytes) -> tuple[int, bytes | None]:
         registers = _bytes(data, 40, m).astype(np.int64)
     elif width == _HLL_6:
         bits = np.unpackbits(_bytes(data, 40, m * 3 // 4), bitorder="little")
-        registers = np.packbits(bits.reshape(m, 6), axis=1, bitorder="little")[:, 0].astype(np.int64)
+        registers = np.packbits(bits.reshape(m, 6), axis=1, bitorder="little")[:, 0].astype(
+            np.int64
+        )
     else:
         pairs = _bytes(data, 40, m // 2)
         registers = np.stack([pairs & 15, pairs >> 4], axis=1).ravel().astype(np.int64) + extra

@@ -14,6 +14,10 @@ from sketches.sizing import at_least, fraction, integer, percent
 MAX_COUNTERS = 2**21
 
 
+def counters_for(error: float, counters: int | None) -> int:
+    return at_least(1 / fraction("error", error), MAX_COUNTERS) if counters is None else counters
+
+
 @dataclass(frozen=True)
 class MisraGriesShape:
     counters: int
@@ -34,9 +38,7 @@ class MisraGries(MisraGriesKernel, TopSketch[MisraGriesShape], tag=3, shape=Misr
     confidence = 1.0
 
     def __init__(self, error: float = 0.005, *, counters: int | None = None) -> None:
-        if counters is None:
-            counters = at_least(1 / fraction("error", error), MAX_COUNTERS)
-        super().__init__(MisraGriesShape(counters))
+        super().__init__(MisraGriesShape(counters_for(error, counters)))
 
     @property
     def max_error(self) -> int:

@@ -44,8 +44,10 @@ cdef class MisraGriesKernel(Core):
         table_purge(&self.table, self.offset)
         return 0
 
-    cdef int add(self, const uint8_t *item, Py_ssize_t size, int64_t weight) except -1:
-        cdef uint32_t hashed = text_hash(item, size)
+    @cython.final
+    cdef inline Entry *count(
+        self, const uint8_t *item, Py_ssize_t size, uint32_t hashed, int64_t weight
+    ) except NULL:
         cdef Entry *entry = table_find(&self.table, item, size, hashed)
         if entry == NULL:
             if self.table.count >= 2 * self.counters:
@@ -55,6 +57,10 @@ cdef class MisraGriesKernel(Core):
         entry.upper += weight
         entry.seen += weight
         self.settled = -1
+        return entry
+
+    cdef int add(self, const uint8_t *item, Py_ssize_t size, int64_t weight) except -1:
+        self.count(item, size, text_hash(item, size), weight)
         return ADDED
 
     def _absorb(self, MisraGriesKernel other not None):

@@ -1,0 +1,67 @@
+"""The Bloom filter."""
+
+import math
+from dataclasses import dataclass
+
+from sketches._kernels import BloomKernel
+from sketches.base import Sketch
+from sketches.errors import ParameterError
+from sketches.items import Item, item_bytes
+from sketches.sizing import DEFAULT_SEED, checked_seed, fraction, integer, percent
+
+_MAX_WORDS = 2**26
+
+
+@dataclass(frozen=True)
+class BloomShape:
+    words: int
+    hashes: int
+    capacity: int
+    seed: int
+
+    def __post_init__(self) -> None:
+        integer("words", self.words, 1, _MAX_WORDS)
+        integer("hashes", self.hashes, 1, 64)
+        integer("capacity", self.capacity, 1, 2**40)
+        checked_seed(self.seed)
+
+
+class BloomFilter(BloomKernel, Sketch[BloomShape], tag=21, shape=BloomShape):
+    """`item in sketch` is true of every item that was added. Of any other it is true with a chance
+    of at most `error`, until there are more than `capacity` different items."""
+
+    __slots__ = ()
+
+    def __init__(
+        self, error: float = 0.01, *, capacity: int = 10_000, seed: int = DEFAULT_SEED
+    ) -> None:
+        hashes = max(1, round(-math.log2(fraction("error", error, 1e-15))))
+        bits = (
+            -hashes * integer("capacity", capacity, 1, 2**40) / math.log1p(-(error ** (1 / hashes)))
+        )
+        if bits > 64 * _MAX_WORDS:
+            raise ParameterError("capacity", f"needs {bits / 2**23:,.0f} MiB, and the most is 512")
+        super().__init__(BloomShape(math.ceil(bits / 64), hashes, capacity, seed))
+
+    def __contains__(self, item: Item) -> bool:
+        text = item_bytes(item)
+        return bool(text) and self._holds(text)
+
+    @property
+    def false_positive_rate(self) -> float:
+        """As it is now, from the share of bits that are set."""
+        return (self._ones() / (64 * self.shape.words)) ** self.shape.hashes
+
+    def guarantee(self) -> str:
+        shape = self.shape
+        rate = (-math.expm1(-shape.hashes * shape.capacity / (64 * shape.words))) ** shape.hashes
+        return (
+            f"No value that was seen is missed; with up to {shape.capacity:,} values, "
+            f"{percent(rate)} of others pass for seen."
+        )
+
+    def max_bytes(self, item_bytes: int) -> int:
+        return self._frame_bytes() + 10 * self.shape.words
+
+    def _start(self, stream: int) -> None:
+        self._size(self.shape.words, self.shape.hashes, self.shape.seed)
