@@ -1,0 +1,63 @@
+"""Attacks planted in a clickstream, against an exact count."""
+
+import json
+import random
+from collections import Counter, defaultdict
+
+import pytest
+
+from streamapp.alerts.alerter import Alerter
+from streamapp.rows import MemoryRows
+from tests.support.clicks import ATTACKS, clicks_with_attacks
+from tests.support.outputs import DAY, MINUTE, config_of, finals_of
+from tests.support.processes import streamapp
+
+
+@pytest.mark.parametrize("step", ["2m", "30s"])
+def test_run_alerts_once_for_each_attack(tmp_path, step):
+    (tmp_path / "clicks.jsonl").write_text("\n".join(map(json.dumps, clicks_with_attacks())))
+    (tmp_path / "app.toml").write_text(f"""
+        [[jobs]]
+        name = "job"
+        time = "t"
+        key = ["site"]
+        window = {{ size = "2m", step = "{step}" }}
+        metrics.ips = {{ kind = "top", field = "ip", error = 0.02 }}
+        [[jobs.alerts]]
+        name = "bot"
+        metric = "ips"
+        share_above = 0.2
+        min_events = 100
+        cooldown = "10m"
+    """)
+    lines = streamapp("run", tmp_path / "app.toml", tmp_path / "clicks.jsonl").stdout.splitlines()
+    alerts = [message for message in map(json.loads, lines) if message["type"] == "alert"]
+    assert sorted((a["key"]["site"], a["item"]) for a in alerts) == sorted(a[:2] for a in ATTACKS)
+
+
+def test_no_certain_alert_is_false_and_no_possible_one_is_missed():
+    """Many items lie near the thresholds, and the sketch is far too small to tell them apart."""
+    rng = random.Random(7)
+    events = []
+    for minute in range(40):
+        ips = [f"near-{n}" for n in range(6) for _ in range(rng.randint(60, 140))]
+        ips += [f"rare-{rng.randrange(40)}" for _ in range(1000 - len(ips))]
+        rng.shuffle(ips)
+        events += [{"t": DAY + minute * MINUTE, "ip": ip} for ip in ips]
+    exact = defaultdict(Counter)
+    for event in events:
+        exact[event["t"]][event["ip"]] += 1
+    true = {(start, ip) for start, ips in exact.items() for ip, n in ips.items() if n > 100}
+
+    rules = [
+        {"name": f"{when} {test}", "metric": "ips", "when": when, test: threshold}
+        for when in ("certain", "possible")
+        for test, threshold in (("above", 100), ("share_above", 0.1))
+    ]
+    config = config_of({"ips": {"kind": "top", "field": "ip", "k": 2, "error": 0.05}}, alerts=rules)
+    alerter, fired = Alerter(config.jobs, MemoryRows()), defaultdict(set)
+    for final in finals_of(config, events):
+        for alert in alerter.observe(final):
+            fired[alert.rule].add((alert.start, alert.item))
+    for test in ("above", "share_above"):
+        assert set() < fired[f"certain {test}"] < true <= fired[f"possible {test}"]

@@ -1,0 +1,97 @@
+"""The bytes that are stored, which every later release must go on reading."""
+
+import json
+from pathlib import Path
+
+import msgpack
+import pytest
+
+from streamapp import StreamappError
+from streamapp.alerts.alerter import Alerter
+from streamapp.messages import alert, snapshot
+from streamapp.messages.plain import to_json
+from streamapp.messages.results import load
+from streamapp.messages.wire import Foreign
+from streamapp.rows import MemoryRows
+from tests.support.outputs import DAY, HOSTILE, MINUTE, alert_with, config_of, finals_of
+
+GOLDEN = Path(__file__).parent / "golden"
+RULES = [
+    {"name": "hot", "metric": "pages", "above": 1, "cooldown": "10m"},
+    {"name": "surge", "metric": "users", "rise_above": 2, "baseline": 1},
+]
+
+
+def final(minute=0, users=3):
+    time = DAY + minute * MINUTE
+    events = [{"t": time, "site": "é", "user": n, "url": f"/{n % 2}"} for n in range(users)]
+    return finals_of(config_of(), events)[0]
+
+
+def alerter_rows():
+    rows = MemoryRows()
+    Alerter(config_of(alerts=RULES).jobs, rows).observe(final())
+    return rows
+
+
+def golden_rows():
+    rows = MemoryRows()
+    rows.rows = msgpack.unpackb((GOLDEN / "alert-rows-1.msgpack").read_bytes())
+    return rows
+
+
+def test_a_snapshot_is_written_and_read_as_ever():
+    stored = (GOLDEN / "snapshot-1.msgpack").read_bytes()
+    assert snapshot.encode(final()) == stored
+    assert snapshot.kafka_key(final()) == f'["job",{{"site":"é"}},{DAY},{DAY + MINUTE}]'.encode()
+    loaded = load(snapshot.decode(stored))
+    assert (loaded.key, loaded.start, loaded.final, loaded.events) == ({"site": "é"}, DAY, True, 3)
+    assert loaded.metrics["users"].estimate == loaded.metrics["users"]["lower"] == 3
+    assert loaded.metrics["users"].sketch.estimate().value == 3
+    assert [(e.item, e.upper) for e in loaded.metrics["pages"].items] == [("/0", 2), ("/1", 1)]
+
+
+def test_an_alert_is_written_and_read_as_ever():
+    stored = (GOLDEN / "alert-1.msgpack").read_bytes()
+    assert alert.encode(alert_with()) == stored
+    assert alert.decode(stored) == alert_with()
+    assert alert_with(estimate=31, final=False).id == msgpack.unpackb(stored)["id"]
+
+
+def test_the_alerters_rows_are_written_and_read_as_ever():
+    assert alerter_rows().rows == golden_rows().rows
+    alerts = Alerter(config_of(alerts=RULES).jobs, golden_rows()).observe(final(1, users=9))
+    # "/0" is cooling down, and the baseline is 3.
+    assert [(a.rule, a.item, a.estimate) for a in alerts] == [("hot", "/1", 4), ("surge", None, 3)]
+
+
+@pytest.mark.parametrize("prefix", [b"aj", b"ar"])
+def test_newer_rows_are_refused_by_name(prefix):
+    rows = golden_rows()
+    rows.rows = {k: b"\2" + v[1:] if k.startswith(prefix) else v for k, v in rows.rows.items()}
+    with pytest.raises(StreamappError, match="alert state in format version 2"):
+        Alerter(config_of(alerts=RULES).jobs, rows).observe(final(1))
+
+
+@pytest.mark.parametrize(("codec", "name"), [(snapshot, "snapshot"), (alert, "alert")])
+def test_a_newer_message_is_refused_by_name_and_a_new_field_is_not(codec, name):
+    stored = (GOLDEN / f"{name}-1.msgpack").read_bytes()
+    fields = msgpack.unpackb(stored, ext_hook=lambda *_: pytest.fail("an extension type"))
+    assert codec.decode(msgpack.packb(fields | {"new": [1]})) == codec.decode(stored)
+    for newer in (fields | {"v": 2}, {"v": 2, "all": "changed"}):
+        with pytest.raises(StreamappError, match=f"{name} in format version 2") as raised:
+            codec.decode(msgpack.packb(newer))
+        assert not isinstance(raised.value, Foreign)
+    for junk in (b"", b"hello", stored[:-3], msgpack.packb(fields | {"type": "other"})):
+        with pytest.raises(Foreign, match=f"no {name}"):
+            codec.decode(junk)
+
+
+def test_json_has_the_same_fields_less_the_sketch_and_is_safe_to_print():
+    message = final()
+    message.key["site"] = HOSTILE + "\x7f\u2028"
+    fields = msgpack.unpackb(snapshot.encode(message))
+    for report in fields["metrics"].values():
+        del report["sketch"]
+    assert json.loads(to_json(message)) == fields
+    assert to_json(message).isprintable()

@@ -1,0 +1,67 @@
+"""A snapshots topic in memory, which counts what is read from it."""
+
+from bisect import bisect_left
+from zlib import crc32
+
+from msgspec.structs import replace
+
+from streamapp.kafka.reader import Record
+from streamapp.messages import snapshot as wire
+from streamapp.queries.ask import Question, answer_from
+from streamapp.queries.finals import Finals
+from streamapp.queries.progress import Progress
+from streamapp.queries.question import check
+from streamapp.windows.cells import hash_seed
+
+
+class SnapshotLog:
+    def __init__(self, job, partitions=3):
+        self.job, self.records = job, {p: [] for p in range(partitions)}
+        self.run, self.published, self.reads = 1, None, 0
+        self._next = dict.fromkeys(self.records, 0)
+
+    def publish(self, finals, at=None, partials=False):
+        """Promptly after each window's end, or all `at` one time."""
+        for final in finals:
+            if partials:
+                self.append(replace(final, final=False, metrics={}), at or final.end - 1)
+                self.append(replace(final, job="other", end=0), at or final.end - 1)
+            self.append(final, at or final.end + 10_000)
+            self.published = final.end
+        return self
+
+    def append(self, snapshot, at):
+        key = b"\xff".join((text or "").encode() for text in snapshot.key.values())
+        partition = crc32(key, hash_seed(self.job)) % len(self.records)
+        job, final = snapshot.job.encode(), b"%d" % snapshot.final
+        headers = {"job": job, "run": b"%d" % self.run, "final": final}
+        key, value = wire.kafka_key(snapshot), wire.encode(snapshot)
+        offset = self._next[partition]
+        self.records[partition].append(Record(partition, offset, key, value, headers, at))
+        self._next[partition] += 1 + offset % 3  # transaction markers and compaction leave gaps
+
+    def ask(self, now=0, max_keys=None, **fields):
+        question = Question(**fields)
+        progress = Progress(self.run, self.published, tuple(self.records), len(self.records))
+        finals, checked = Finals(self, self.job.name, self.run), check(self.job, question, now)
+        return answer_from(finals, progress, self.job, question, checked, max_keys).to_plain()
+
+    def beginnings(self):
+        return {p: held[0].offset if held else self._next[p] for p, held in self.records.items()}
+
+    def ends(self):
+        return dict(self._next)
+
+    def at_time(self, milliseconds):
+        return {
+            p: next((r.offset for r in held if r.timestamp >= milliseconds), self._next[p])
+            for p, held in self.records.items()
+        }
+
+    def read(self, partition, start, stop):
+        held = self.records[partition]
+        for record in held[bisect_left(held, start, key=lambda record: record.offset) :]:
+            if record.offset >= stop:
+                break
+            self.reads += 1
+            yield record
