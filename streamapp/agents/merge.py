@@ -10,7 +10,6 @@ from streamapp.kafka.internals.fetcher import Fetched
 from streamapp.kafka.record_batches import read_pairs
 from streamapp.kafka.task import Saved, Task
 from streamapp.messages.deltas import Delta, decode_delta
-from streamapp.messages.status import JobStatus
 
 _VERSION = 1
 
@@ -64,8 +63,5 @@ class Merge:
 
     def flush(self) -> Saved:
         states = {run: job.flush() for run, job in self._jobs.items()}
-        statuses = {
-            self._jobs[run].job.name: JobStatus(run, state.tally, state.watermark.value)
-            for run, state in states.items()
-        }
+        statuses = {job.job.name: job.status() for job in self._jobs.values()}
         return Saved(versions.pack(_VERSION, states), statuses)

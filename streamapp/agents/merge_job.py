@@ -13,7 +13,7 @@ from streamapp.kafka.transactions import Outgoing
 from streamapp.messages import snapshot as wire
 from streamapp.messages.deltas import Delta, Piece
 from streamapp.messages.snapshot import Snapshot
-from streamapp.messages.status import Tally
+from streamapp.messages.status import JobStatus, Tally
 from streamapp.windows.cells import decode_segment
 from streamapp.windows.grid import Grid
 from streamapp.windows.merger import Merger, Progress
@@ -72,9 +72,11 @@ class MergeJob:
 
     def flush(self) -> MergeState:
         self._dead_letters.report()
-        return MergeState(
-            self._watermark, self._merger.progress, msgspec.structs.replace(self._tally)
-        )
+        return MergeState(self._watermark, self._merger.progress, self._tally)
+
+    def status(self) -> JobStatus:
+        tally = msgspec.structs.replace(self._tally)
+        return JobStatus(self.run, tally, self._watermark.value, self._merger.published)
 
     def _wait_for_partial(self, took: float) -> None:
         pause = max((self.job.window.partial or 0) / 1000, took * _PARTIAL_DUTY)

@@ -48,11 +48,13 @@ class TopicInfo(NamedTuple):
 class Admin:
     def __init__(self, kafka: Kafka) -> None:
         self._kafka = kafka
-        self._client: Any = AdminClient(confluent_settings(kafka))
+        self._client: Any = AdminClient(
+            confluent_settings(kafka) | {"allow.auto.create.topics": False}
+        )
         self._client.poll(0)
         with self._asking("describe the cluster"):
-            cluster = self._result(self._client.describe_cluster(request_timeout=_TIMEOUT))
-        self.brokers = len(cluster.nodes)
+            cluster = self._client.list_topics(kafka.topics.status, timeout=_TIMEOUT)
+        self.brokers = len(cluster.brokers)
         #: librdkafka's mock cluster has no admin API: a topic appears when it is first named.
         self.embedded = (cluster.cluster_id or "").startswith("mockCluster")
 

@@ -30,6 +30,8 @@ class JobStatus(msgspec.Struct):
     tally: Tally
     #: Event time in epoch ms: a fold task's clock, or how far a merge task has closed windows.
     clock: int | None = None
+    #: From merge tasks: every window that ends by this time is wholly published.
+    published: int | None = None
 
 
 class TaskStatus(msgspec.Struct, kw_only=True):

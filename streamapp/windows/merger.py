@@ -48,6 +48,13 @@ class Merger:
     def progress(self) -> Progress:
         return msgspec.structs.replace(self._progress, depth=self._pages.depth)
 
+    @property
+    def published(self) -> int | None:
+        """Every window that ends by this time has given all its finals."""
+        if (window := self._next_closed()) is not None:
+            return self._grid.edge(self._grid.panes(window).stop) - 1
+        return None if self._progress.sealed is None else self._grid.edge(self._progress.sealed)
+
     def add(self, pane: int, segment: bytes) -> bool:
         """Take a segment of cells, or return False because it is late."""
         if self._progress.sealed is not None and pane < self._progress.sealed:

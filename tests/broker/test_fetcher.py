@@ -32,6 +32,8 @@ def test_partitions_are_fetched_together_and_a_large_batch_gets_through(real_bro
         assert (fetcher.partitions(app_name), await fetcher.earliest(app_name, 1)) == (2, 0)
         with pytest.raises(OutOfRange):
             await fetcher.fetch(app_name, 0, 5, 1024)
+        twice = await asyncio.gather(*(fetcher.fetch(app_name, 0, n, 1024) for n in (0, 1)))
+        assert list(map(values, twice)) == [[b"small"], []]
         large = []
         for _ in range(64):  # it comes whenever it is asked for first
             both = await asyncio.gather(*(fetcher.fetch(app_name, n, 0, 1024) for n in (0, 1)))

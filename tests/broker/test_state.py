@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 from confluent_kafka import TopicPartition
-from confluent_kafka.admin import ConfigResource, NewPartitions
+from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource, NewPartitions
 
 from streamapp.rocks import DiskRows, open_database, options_within
 from tests.support.apps import T0, App, event
@@ -23,11 +23,13 @@ def app(real_broker, tmp_path):
         yield app
 
 
-def delete_records(app, topic, offset=-1):
-    app.admin.alter_configs(
-        [resource := ConfigResource("topic", topic, {"cleanup.policy": "delete"})]
-    )[resource].result(30)
+def set_policy(app, topic, policy):
+    entry = ConfigEntry("cleanup.policy", policy, incremental_operation=AlterConfigOpType.SET)
+    resource = ConfigResource("topic", topic, incremental_configs=[entry])
+    app.admin.incremental_alter_configs([resource])[resource].result(30)
 
+
+def delete_records(app, topic, offset=-1):
     def deleted():
         asked = app.admin.delete_records([TopicPartition(topic, 0, offset)])
         return next(iter(asked.values())).exception(30) is None
@@ -95,11 +97,9 @@ def test_an_emptied_changelog_is_an_error_and_reset_rebuilds_it(app):
     app.counted(5)
     assert worker.stop() == 0
     changelog = f"{app.name}.changelog.merge"
+    set_policy(app, changelog, "delete")
     delete_records(app, changelog)
-    compacted = ConfigResource(
-        "topic", changelog, {"cleanup.policy": "compact", "max.message.bytes": str(2**23)}
-    )
-    app.admin.alter_configs([compacted])[compacted].result(30)
+    set_policy(app, changelog, "compact")
     worker = app.worker()
     assert worker.wait() == 1
     assert f"partition 0 of the changelog {changelog} is gone" in worker.log()

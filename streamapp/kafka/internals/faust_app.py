@@ -5,6 +5,7 @@ consumer, producer and recovery are never started: docs/architecture.md gives th
 """
 
 import asyncio
+import logging
 import shutil
 from collections.abc import AsyncIterable, Awaitable, Callable
 from pathlib import Path
@@ -27,6 +28,7 @@ class _AgentsOnly(BootStrategy):  # type: ignore[misc,unused-ignore]
 
 
 class _App(faust.App):  # type: ignore[misc,unused-ignore]
+    logger = logging.getLogger("faust.app")  # or its chatter would pass for ours
     BootStrategy = _AgentsOnly
 
 

@@ -45,6 +45,7 @@ class OutOfRange(Exception):
 
 
 class _Want(NamedTuple):
+    key: TopicPartition
     offset: int
     nbytes: int
     answer: "asyncio.Future[Fetched]"
@@ -63,7 +64,7 @@ class Fetcher:
             request_timeout_ms=30_000,
             **aiokafka_settings(kafka),
         )
-        self._wanted: dict[int, dict[TopicPartition, _Want]] = {}
+        self._wanted: dict[int, list[_Want]] = {}
         self._senders: dict[int, asyncio.Task[None]] = {}
         self._waiting: dict[object, tuple[TopicPartition, float]] = {}
 
@@ -101,7 +102,7 @@ class Fetcher:
 
         async def ask(leader: int, key: TopicPartition) -> Fetched:
             answer: asyncio.Future[Fetched] = asyncio.get_running_loop().create_future()
-            self._wanted.setdefault(leader, {})[key] = _Want(offset, nbytes, answer)
+            self._wanted.setdefault(leader, []).append(_Want(key, offset, nbytes, answer))
             if leader not in self._senders or self._senders[leader].done():
                 self._senders[leader] = asyncio.create_task(self._send(leader))
             return await answer
@@ -144,7 +145,10 @@ class Fetcher:
     async def _send(self, leader: int) -> None:
         while True:
             await asyncio.sleep(0)  # so that partitions that woke together share a request
-            wanted = self._wanted.pop(leader, None)
+            wanted: dict[TopicPartition, _Want] = {}
+            for want in self._wanted.pop(leader, ()):
+                if wanted.setdefault(want.key, want) is not want:  # a request names each once
+                    self._wanted.setdefault(leader, []).append(want)
             if not wanted:
                 return
             failure: Exception = errors.KafkaError("the response left the partition out")
