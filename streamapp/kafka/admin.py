@@ -48,15 +48,20 @@ class TopicInfo(NamedTuple):
 class Admin:
     def __init__(self, kafka: Kafka) -> None:
         self._kafka = kafka
-        self._client: Any = AdminClient(
-            confluent_settings(kafka) | {"allow.auto.create.topics": False}
-        )
-        self._client.poll(0)
+        self._client = self._connect(auto_create=False)
         with self._asking("describe the cluster"):
             cluster = self._client.list_topics(kafka.topics.status, timeout=_TIMEOUT)
         self.brokers = len(cluster.brokers)
         #: librdkafka's mock cluster has no admin API: a topic appears when it is first named.
         self.embedded = (cluster.cluster_id or "").startswith("mockCluster")
+        if self.embedded:
+            self._client = self._connect(auto_create=True)
+
+    def _connect(self, auto_create: bool) -> Any:
+        settings = confluent_settings(self._kafka) | {"allow.auto.create.topics": auto_create}
+        client = AdminClient(settings)
+        client.poll(0)
+        return client
 
     def topic(self, name: str) -> TopicInfo | None:
         with self._asking(f"describe the topic {name}", KafkaError.UNKNOWN_TOPIC_OR_PART):
