@@ -9,7 +9,7 @@ from sketches.estimate import Estimate, change
 from sketches.metric import Metric, State
 from streamapp.config.model import Job
 from streamapp.messages.wire import Key
-from streamapp.queries.reports import LISTING, entry_of, look_up
+from streamapp.queries.reports import entry_of, look_up
 
 Entry = dict[str, Any]
 _MOVERS = 10
@@ -64,7 +64,9 @@ def _compared(metric: Metric, one: Any, two: Any, top: int, items: Sequence[str]
 
     if asked := look_up(metric, one, items):
         return {"asked": [moved(entry["item"]) for entry in asked]}
-    return {"movers": [moved(*pair) for pair in one.movers(two, top)]} if kind in LISTING else {}
+    if kind == "prefixes":  # they are picked by the change that longer ones leave unexplained
+        return {"movers": [moved(prefix) for prefix, _ in one.movers(two, top)]}
+    return {"movers": [moved(*pair) for pair in one.movers(two, top)]} if kind == "top" else {}
 
 
 def _change(ours: Estimate, theirs: Estimate, by: Estimate | None = None) -> Entry:

@@ -9,7 +9,7 @@ from streamapp.config.model import Job
 from streamapp.errors import ConfigError, StreamappError
 from streamapp.kafka.manifest import Entry, Manifest, identity
 from streamapp.kafka.reader import Reader
-from streamapp.messages.status import JobStatus, TaskStatus
+from streamapp.messages.status import TaskStatus
 from streamapp.versions import require_version
 
 _MANIFEST = b"manifest"
@@ -51,7 +51,8 @@ def progress_of(job: Job, manifest: Manifest, merge_tasks: list[TaskStatus]) -> 
     if run is None:
         raise StreamappError(f"No worker has run the job {job.name} yet, so it has no finals.")
     current = {p: status for p, status in statuses.items() if status and status.run == run}
-    reached = [_reached(job, current.get(p)) for p in range(manifest.partitions or len(statuses))]
+    holders = range(manifest.partitions or len(statuses))
+    reached = [current[p].published if p in current else None for p in holders]
     known = [time for time in reached if time is not None]
     return Progress(
         run=run,
@@ -60,10 +61,6 @@ def progress_of(job: Job, manifest: Manifest, merge_tasks: list[TaskStatus]) -> 
         spread=manifest.partitions,
         started_late=bool(entry and any(entry.start)),
     )
-
-
-def _reached(job: Job, status: JobStatus | None) -> int | None:
-    return None if status is None or status.clock is None else status.clock - job.window.grace
 
 
 def _starts(key: bytes | None, prefix: bytes) -> bool:

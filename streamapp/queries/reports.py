@@ -11,7 +11,7 @@ from streamapp.config.model import Job
 
 #: The kinds of metric that can tell of one item.
 ASKABLE = ("top", "prefixes", "frequency", "membership")
-LISTING = ("top", "prefixes")
+_LISTING = ("top", "prefixes")
 
 
 def reports(
@@ -20,7 +20,7 @@ def reports(
     results = {}
     for each, sketch in zip(job.metrics, sketches, strict=True):
         metric = each.metric
-        longer = top is not None and metric.kind in LISTING
+        longer = top is not None and metric.kind in _LISTING
         result = report(metric.kind, sketch, top) if longer else metric.report(sketch)
         if asked := look_up(metric, sketch, items):
             result["asked"] = asked

@@ -41,8 +41,9 @@ def test_no_certain_alert_is_false_and_no_possible_one_is_missed():
     events = []
     for minute in range(40):
         ips = [f"near-{n}" for n in range(6) for _ in range(rng.randint(60, 140))]
-        ips += [f"rare-{rng.randrange(40)}" for _ in range(1000 - len(ips))]
-        rng.shuffle(ips)
+        ips += [f"rare-{rng.randrange(5000)}" for _ in range(1000 - len(ips))]
+        # The heavy ones come mostly late, when the sketch has had to forget.
+        ips.sort(key=lambda ip: rng.random() ** (1 / 6 if "near" in ip else 1))
         events += [{"t": DAY + minute * MINUTE, "ip": ip} for ip in ips]
     exact = defaultdict(Counter)
     for event in events:
@@ -54,10 +55,10 @@ def test_no_certain_alert_is_false_and_no_possible_one_is_missed():
         for when in ("certain", "possible")
         for test, threshold in (("above", 100), ("share_above", 0.1))
     ]
-    config = config_of({"ips": {"kind": "top", "field": "ip", "k": 2, "error": 0.05}}, alerts=rules)
+    config = config_of({"ips": {"kind": "top", "field": "ip", "k": 2, "error": 0.08}}, alerts=rules)
     alerter, fired = Alerter(config.jobs, MemoryRows()), defaultdict(set)
     for final in finals_of(config, events):
         for alert in alerter.observe(final):
             fired[alert.rule].add((alert.start, alert.item))
     for test in ("above", "share_above"):
-        assert set() < fired[f"certain {test}"] < true <= fired[f"possible {test}"]
+        assert set() < fired[f"certain {test}"] <= true < fired[f"possible {test}"]
