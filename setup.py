@@ -1,20 +1,34 @@
-"""Compiles every Cython kernel. All else is in pyproject.toml."""
+"""Compiles every Cython kernel, on all cores. All else is in pyproject.toml."""
 
+import os
 from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 
-kernels = [
-    Extension(
+PACKAGES = (Path("sketches"), Path("streamapp"))
+
+
+def files(pattern: str) -> list[Path]:
+    return sorted(path for package in PACKAGES for path in package.rglob(pattern))
+
+
+def kernel(path: Path) -> Extension:
+    return Extension(
         ".".join(path.with_suffix("").parts),
         [str(path)],
-        include_dirs=[str(path.parent)],
+        include_dirs=[str(path.parent), *sorted({str(header.parent) for header in files("*.h")})],
+        depends=[str(header) for header in files("*.h")],
         # No fused multiply-add: a sketch's bytes are the same on every machine.
         extra_compile_args=["-O3", "-g0", "-ffp-contract=off"],
     )
-    for package in ("sketches", "streamapp")
-    for path in sorted(Path(package).rglob("*.pyx"))
-]
 
-setup(ext_modules=cythonize(kernels, language_level=3))
+
+if __name__ == "__main__":  # Cython's workers import this file where they cannot fork
+    cores = os.cpu_count() or 1
+    # The Makefile installs without the kernels, and compiles them meanwhile.
+    kernels = [] if os.environ.get("SKIP_KERNELS") else [kernel(path) for path in files("*.pyx")]
+    setup(
+        ext_modules=cythonize(kernels, language_level=3, nthreads=cores) if kernels else [],
+        options={"build_ext": {"parallel": cores}},
+    )

@@ -1,14 +1,19 @@
-"""Fixtures for all tests. A broker starts only once a test asks for one."""
+"""Fixtures for all tests.
 
-import os
+A broker starts once a test asks for one. In a parallel run it starts first, and serves all.
+"""
+
 import uuid
+from contextlib import ExitStack
+from dataclasses import astuple
 from pathlib import Path
 
 import pytest
 
 from tests.support.brokers import Broker, best_broker
+from tests.support.real_data import real_file
 
-_TAKEN = pytest.StashKey[Broker]()
+_TAKEN, _SHARED = pytest.StashKey[Broker](), pytest.StashKey[Broker]()
 
 
 def pytest_addoption(parser):
@@ -19,8 +24,24 @@ def pytest_addoption(parser):
     )
 
 
+@pytest.hookimpl(optionalhook=True)
+def pytest_configure_node(node):
+    config = node.config
+    if _SHARED not in config.stash:
+        stack = ExitStack()
+        config.add_cleanup(stack.close)
+        config.stash[_SHARED] = stack.enter_context(best_broker())
+    node.workerinput["broker"] = astuple(config.stash[_SHARED])
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_testnodedown(node):
+    if getattr(node, "workeroutput", {}).get("took_broker"):
+        node.config.stash[_TAKEN] = node.config.stash[_SHARED]
+
+
 def pytest_sessionfinish(session):
-    if _lacks_required_kafka(session.config):
+    if not hasattr(session.config, "workerinput") and _lacks_required_kafka(session.config):
         session.exitstatus = session.exitstatus or pytest.ExitCode.TESTS_FAILED
 
 
@@ -38,6 +59,10 @@ def _lacks_required_kafka(config) -> bool:
 
 @pytest.fixture(scope="session")
 def broker(pytestconfig):
+    if hasattr(pytestconfig, "workerinput"):
+        pytestconfig.workeroutput["took_broker"] = True
+        yield Broker(*pytestconfig.workerinput["broker"])
+        return
     with best_broker() as taken:
         pytestconfig.stash[_TAKEN] = taken
         yield taken
@@ -51,15 +76,14 @@ def real_broker(broker):
 
 
 @pytest.fixture(scope="session")
-def real_data(pytestconfig):
+def real_data():
     """`real_data(NAME)` is the path of a real event file. It skips the test if that is absent."""
-    directory = os.environ.get("STREAMAPP_TEST_DATA") or pytestconfig.rootpath / "../shared/data"
 
     def find(name: str) -> Path:
-        path = Path(directory, name).resolve()
-        if not path.is_file():
-            pytest.skip(f"needs {name} in the directory that STREAMAPP_TEST_DATA names")
-        return path
+        try:
+            return real_file(name)
+        except FileNotFoundError as error:
+            pytest.skip(str(error))
 
     return find
 

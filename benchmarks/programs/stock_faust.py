@@ -50,6 +50,7 @@ by_site = app.topic(f"{APP}-repartition", internal=True)
 snapshots = app.topic(f"{APP}.snapshots")
 # Its windowed tables close by the wall clock, so the window is part of the key.
 table = app.Table("cells", default=cells.new_cell, options={"driver": "rocksdict"})
+table.value_serializer = "msgpack"  # JSON would need the sketches in base64
 
 
 @app.agent(source)

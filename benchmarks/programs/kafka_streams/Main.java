@@ -1,8 +1,6 @@
-import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Properties;
 import java.util.concurrent.CountDownLatch;
-import java.util.concurrent.locks.LockSupport;
 import org.apache.kafka.common.serialization.Serdes;
 import org.apache.kafka.streams.KafkaStreams;
 import org.apache.kafka.streams.StreamsBuilder;
@@ -18,8 +16,7 @@ public final class Main {
     /** The key of the last record of each source partition. */
     static final String END_KEY = "end";
 
-    private static final Path DIRECTORY = Path.of(System.getenv("BENCH_DIRECTORY"));
-    private static boolean gated;
+    static final Path DIRECTORY = Path.of(System.getenv("BENCH_DIRECTORY"));
 
     public static void main(String[] arguments) throws InterruptedException {
         String form = arguments[0], app = System.getenv("BENCH_APP");
@@ -28,13 +25,14 @@ public final class Main {
             finished.await();
         }
         System.gc();
-        gated = true;
+        Gate.closed = true;
         start(form, app, finished);
     }
 
     private static KafkaStreams start(String form, String app, CountDownLatch finished) {
         var builder = new StreamsBuilder();
-        var json = Serdes.<Click>serdeFrom((topic, click) -> null, (topic, bytes) -> read(bytes));
+        var json = Serdes.<Click>serdeFrom(
+                (topic, click) -> null, (topic, bytes) -> Click.fromJson(bytes));
         KStream<byte[], Click> clicks = builder.stream(
                 System.getenv("BENCH_SOURCE"),
                 Consumed.with(Serdes.ByteArray(), json)
@@ -52,15 +50,6 @@ public final class Main {
         return streams;
     }
 
-    private static Click read(byte[] bytes) {
-        if (gated) {
-            gated = false;
-            System.out.println("at the gate");
-            while (!Files.exists(DIRECTORY.resolve("gate"))) LockSupport.parkNanos(5_000_000);
-        }
-        return Click.fromJson(bytes);
-    }
-
     private static Properties settings(String app) {
         var settings = new Properties();
         settings.put("application.id", app);
@@ -74,6 +63,7 @@ public final class Main {
         settings.put("buffered.records.per.partition", 20_000);
         settings.put("max.task.idle.ms", -1);
         settings.put("enable.metrics.push", false);
+        settings.put("main.consumer.interceptor.classes", Gate.class.getName());
         settings.put("consumer.max.poll.records", 10_000);
         settings.put("consumer.max.partition.fetch.bytes", 4 << 20);
         settings.put("consumer.receive.buffer.bytes", -1);

@@ -1,0 +1,101 @@
+"""The benchmarks' inputs are what they claim, and a wrong result does not count."""
+
+import io
+import json
+from collections import Counter
+from contextlib import closing
+
+import fastavro
+import msgpack
+import pytest
+
+from benchmarks.inputs.clicks import AVRO_SCHEMA, Clicks
+from benchmarks.inputs.edits import FILE, Edits
+from benchmarks.inputs.workload import Exact, Workload, exact_results
+from benchmarks.trials.finals import Finals, WrongResult
+from streamapp.events.times import parse_time
+from tests.packaging.deployed import BIN, ROOT
+from tests.support.processes import Process
+from tests.support.topics import create_topic, produce
+
+ALL = slice(None)
+
+
+def counted_plainly(workload, events):
+    fields, counts, bad = workload.stream.fields, Counter(), 0
+    for record in events.records(ALL):
+        try:
+            event = json.loads(record)
+            first = (parse_time(event[fields.time]) // workload.step + 1) * workload.step
+        except (ValueError, TypeError):
+            bad += 1
+            continue
+        for end in range(first, min(first + workload.size, events.end + 1), workload.step):
+            counts[event[fields.key], end] += 1
+    return counts, bad
+
+
+def test_exact_results_of_hopping_windows_over_a_stream_with_bad_records():
+    workload = Workload(Clicks(20_000, bad_share=0.1), size=1_500, step=500)
+    events = workload.stream.generate()
+    exact = exact_results(workload, events)
+    assert (exact.counts, exact.bad) == counted_plainly(workload, events)
+    assert 1_800 < exact.bad < 2_200
+    assert sum(exact.items.values()) == exact.counts[exact.fullest] == max(exact.counts.values())
+
+
+def test_exact_results_of_the_repeated_edits(real_data):
+    real_data(FILE)
+    workload = Workload(Edits(45_000), size=3_600_000, step=3_600_000)
+    events = workload.stream.generate()
+    assert counted_plainly(workload, events) == (exact_results(workload, events).counts, 0)
+
+
+def test_a_click_has_about_190_bytes_and_is_the_same_in_avro():
+    records = list(Clicks(2_000).generate().records(ALL))
+    assert 180 < sum(map(len, records)) / len(records) < 200
+    framed = Clicks(2_000, format="avro").generate().records(ALL)
+    decoded = [fastavro.schemaless_reader(io.BytesIO(each[5:]), AVRO_SCHEMA) for each in framed]
+    assert decoded == [json.loads(record) for record in records]
+
+
+def final(key="a", events=5, users=4, upper=3):
+    top = {"items": [{"item": "/", "lower": 2, "upper": upper}], "sketch": b"."}
+    metrics = {"users": {"estimate": users, "sketch": b"."}, "top": top}
+    snapshot = {"key": {"site": key}, "end": 60, "final": True, "events": events}
+    return msgpack.packb(snapshot | {"metrics": metrics})
+
+
+@pytest.mark.parametrize(
+    ("sent", "complaint"),
+    [
+        ([final(events=6)], "has 5 events"),
+        ([final(key="c")], "has 0 events"),
+        ([final(), final()], "two finals"),
+        ([final(users=2)], "has 4 users"),
+        ([final(upper=2)], "occurs 3 times"),
+    ],
+)
+def test_a_wrong_final_spoils_the_run(broker, app_name, sent, complaint):
+    exact = Exact({("a", 60): 5, ("b", 60): 1}, 0, ("a", 60), 4, {"/": 3})
+    create_topic(broker.bootstrap, app_name)
+    produce(broker.bootstrap, app_name, sent, partition=0)
+    with (
+        closing(Finals(broker.bootstrap, app_name, exact, lambda: None)) as finals,
+        pytest.raises(WrongResult, match=complaint),
+    ):
+        finals.collect()
+
+
+def test_a_small_run_is_stored_beside_earlier_results(real_broker, tmp_path):
+    path = tmp_path / "results.json"
+    path.write_text('{"earlier": {}}')
+    command = [BIN / "python", "-m", "benchmarks", "bare", "--events", 10_000, "--runs", 1]
+    with Process(
+        [*command, "--results", path], {"KAFKA_BOOTSTRAP": real_broker.bootstrap}, ROOT
+    ) as run:
+        assert run.wait(200) == 0
+    stored = json.loads(path.read_text())
+    assert list(stored) == ["earlier", "bare"]
+    worker = stored["bare"]["cases"]["faust-sketches"]["median"]
+    assert min(worker["input_bytes"], worker["shuffle_bytes"], worker["changelog_bytes"]) > 0
