@@ -11,7 +11,7 @@ from streamapp.config.model import Config, Job, Rule
 from streamapp.config.units import show_duration, show_size
 from streamapp.events.decoder import Decoder
 from streamapp.kafka import topics
-from streamapp.kafka.clients import confluent_settings, require_broker
+from streamapp.kafka.clients import check_certificates, require_broker
 
 _TESTS = {
     "above": "is above {:,}",
@@ -30,7 +30,7 @@ def command(config: Config, connect: bool) -> None:
     For each metric: its guarantee, and the most bytes that it takes for one key and window.
     For the cluster: the topics and ACLs that a worker needs.
     """
-    confluent_settings(config.kafka)  # loads the certificates
+    check_certificates(config.kafka.security)
     Decoder(config.jobs, config.limits, config.registry)  # has what each format needs
     sections = [*(_job(job, config) for job in config.jobs), _topics(config), _acls(config)]
     for section in sections:

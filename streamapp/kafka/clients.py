@@ -24,7 +24,10 @@ _chatter.propagate = False
 
 
 def confluent_settings(kafka: Kafka) -> dict[str, Any]:
-    """What every confluent-kafka producer, consumer and admin client starts from."""
+    """What every confluent-kafka producer, consumer and admin client starts from.
+
+    It may wait for an OAuth token, and raises as `require_broker` does if there is none.
+    """
     security = kafka.security
     settings: dict[str, Any] = {
         "bootstrap.servers": kafka.bootstrap,
@@ -35,7 +38,7 @@ def confluent_settings(kafka: Kafka) -> dict[str, Any]:
         "log_level": 2,
     }
     if security.encrypted:
-        _tls_context(security)  # for its errors, which name the key
+        check_certificates(security)
         identify = "https" if security.verify_hostname else "none"
         settings |= {
             "ssl.ca.location": security.ca_file or ssl.get_default_verify_paths().cafile,
@@ -51,6 +54,8 @@ def confluent_settings(kafka: Kafka) -> dict[str, Any]:
             "sasl.password": security.password,
         }
     if security.sasl == "oauthbearer":
+        # Without one, making a client would block for 10 s and fail without the cause.
+        tokens_for(security).get()
 
         def token(_: str) -> tuple[str, float, str, dict[str, str]]:
             fresh = tokens_for(security).get()
@@ -76,16 +81,23 @@ def aiokafka_settings(kafka: Kafka) -> dict[str, Any]:
     return settings
 
 
+def check_certificates(security: Security) -> None:
+    """Raises ConfigError, naming the key, for a certificate or a key that cannot be loaded."""
+    if security.encrypted:
+        _tls_context(security)
+
+
 def require_broker(kafka: Kafka) -> None:
     """Returns once a broker has let us in. Raises StreamappError within 10 s otherwise.
 
     The error is `Unreachable` if trying again may help.
     """
     deadline = time.monotonic() + _PATIENCE_SECONDS
-    if kafka.security.sasl == "oauthbearer":
-        tokens_for(kafka.security).get()
     errors: list[KafkaError] = []
-    probe = Producer(confluent_settings(kafka) | {"error_cb": errors.append})
+    try:
+        probe = Producer(confluent_settings(kafka) | {"error_cb": errors.append})
+    except KafkaException as failure:
+        raise ConfigError(f"kafka: the client refuses it: {failure.args[0].str()}") from None
     while True:
         try:
             probe.list_topics(timeout=0.5)
@@ -101,11 +113,13 @@ def require_broker(kafka: Kafka) -> None:
 def _raise_if_refused(kafka: Kafka, error: KafkaError) -> None:
     """For the failures that no retry mends."""
     security, said = kafka.security, _plain(error)
-    if error.code() == KafkaError._AUTHENTICATION:
+    # A connection that is lost in mid-login is reported under the same code as a refusal.
+    lost = re.search("(?i)transport failure|timed out|disconnected", said)
+    if error.code() == KafkaError._AUTHENTICATION and not lost:
         who = f" of {security.username!r}" if security.username else ""
-        keys = "username and password" if security.username else "and the token"
+        keys = ", username and password" if security.username else " and the token"
         raise StreamappError(
-            f"Kafka at {kafka.bootstrap} refused the login{who} ({said}). Check kafka.sasl, {keys}."
+            f"Kafka at {kafka.bootstrap} refused the login{who} ({said}). Check kafka.sasl{keys}."
         )
     if "certificate verify failed" in said:
         raise StreamappError(

@@ -192,7 +192,8 @@ def test_a_worker_with_scram_over_tls_needs_only_what_check_prints(
         assert len(wait_until(lambda: read_all(cluster.bootstrap, f"{app_name}.alerts"))) == 1
         assert len(read_all(cluster.bootstrap, f"{app_name}.dead-letters")) == 1
         assert worker.stop() == 0
-    assert not re.search("(?i)authoriz|refused|horse", worker.log() + printed.stdout)
+    assert not re.search("(?i)authoriz|refused|horse", worker.log())
+    assert PASSWORD not in printed.stdout
 
     tail = streamapp("tail", path, "--from-beginning", "--until-end")
     assert json.loads(tail.stdout.splitlines()[-1])["events"] == 5
