@@ -95,6 +95,7 @@ def test_where_takes_csv_as_programs_write_it():
         (f"shop.example:443 {LINE}", {}),
         (LINE.replace("10.0.0.1", "10.0.0.1, 10.2.2.2"), {}),
         (LINE.replace("10.0.0.1 - -", "::1 - ann"), {"ip": "::1", "user": "ann"}),
+        (LINE.replace("- -", "- two words"), {"user": "two words"}),
         (LINE.replace(" 12", " -"), {"bytes": None}),
         (LINE.replace("/a?", "http://h/a?"), {"url": "http://h/a?b=c"}),
         (LINE.replace("/a?b=c", "/a b"), {"url": "/a b", "path": "/a b"}),

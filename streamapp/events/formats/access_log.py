@@ -9,7 +9,7 @@ _QUOTED = r'"((?:[^"\\\n]++|\\.)*+)"'
 # A virtual host may come first, and a proxy's list of addresses may stand for the client's.
 # Servers append fields of their own, which are passed over.
 _LINE = re.compile(
-    r"(?:\S++(?<!,) (?=\S+ \S+ \S+ \[))?([^\s,]++)(?:, ?[^\s,]++)*+ \S++ ([^\[\n]*?) "
+    r"(?:\S++(?<!,) (?=[^\s-]\S* - \S+ \[))?([^\s,]++)(?:, ?[^\s,]++)*+ \S*+ ([^\[\n]*?) "
     rf"\[([^\]\n]++)\] {_QUOTED} (\d{{3}}|-) (-?\d{{1,18}}|-)"
     rf'(?: {_QUOTED} {_QUOTED}(?: .*)?| {_QUOTED}| [^"\n].*)?',
     re.ASCII,
