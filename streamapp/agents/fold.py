@@ -56,12 +56,15 @@ class Source:
                 log.warning("%s", warning)
 
 
+def decode_state(saved: bytes) -> dict[int, FoldState]:
+    """The state of each run."""
+    return versions.unpack("fold agent's state", _VERSION, saved, dict[int, FoldState])
+
+
 class Fold:
     def __init__(self, source: Source, task: Task, saved: bytes | None) -> None:
         self._source, self._task = source, task
-        states = (
-            versions.unpack("table row", _VERSION, saved, dict[int, FoldState]) if saved else {}
-        )
+        states = decode_state(saved) if saved else {}
         self._jobs = []
         for job in source.jobs:
             entry = task.manifest.jobs[job.name]

@@ -14,12 +14,15 @@ from streamapp.messages.deltas import Delta, decode_delta
 _VERSION = 1
 
 
+def decode_state(saved: bytes) -> dict[int, MergeState]:
+    """The state of each run."""
+    return versions.unpack("merge agent's state", _VERSION, saved, dict[int, MergeState])
+
+
 class Merge:
     def __init__(self, task: Task, saved: bytes | None) -> None:
         self._task = task
-        states = (
-            versions.unpack("table row", _VERSION, saved, dict[int, MergeState]) if saved else {}
-        )
+        states = decode_state(saved) if saved else {}
         self._jobs: dict[int, MergeJob] = {}
         for job in task.context.config.jobs:
             run = task.manifest.jobs[job.name].run

@@ -20,8 +20,7 @@ from streamapp.kafka.setup import Setup
 from streamapp.kafka.table import TablePartition
 from streamapp.kafka.topics import changelog_of
 from streamapp.kafka.transactions import Outgoing, Transactions
-from streamapp.messages.status import JobStatus, TaskStatus, task_key
-from streamapp.versions import require_version
+from streamapp.messages.status import JobStatus, TaskStatus, decode_status, task_key
 
 log = logging.getLogger(__name__)
 
@@ -164,11 +163,8 @@ class Task:
         """An empty changelog is a fresh start, unless the status topic remembers otherwise."""
         key = task_key(self.topic, self.partition)
         stored = await status_topic.latest(self.context.fetcher, self.names.status, key)
-        if stored is not None:
-            status = msgspec.msgpack.decode(stored)
-            require_version("task status", status["v"], 1)
-            if status["epoch"] >= self.manifest.epoch:
-                raise StateGone(self._changelog, self.partition)
+        if stored is not None and decode_status(stored).epoch >= self.manifest.epoch:
+            raise StateGone(self._changelog, self.partition)
 
     async def _fetch(self) -> Fetched:
         fetcher, nbytes = self.context.fetcher, min(max(self.share(1 / 64), 2**16), 2**22)

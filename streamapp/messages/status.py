@@ -2,6 +2,10 @@
 
 import msgspec
 
+from streamapp.versions import require_version
+
+_VERSION = 1
+
 #: A task's status has the Kafka key `task/TOPIC/PARTITION`.
 TASK_PREFIX = b"task/"
 
@@ -35,7 +39,7 @@ class JobStatus(msgspec.Struct):
 
 
 class TaskStatus(msgspec.Struct, kw_only=True):
-    v: int = 1
+    v: int = _VERSION
     #: "fold", "merge" or "alert".
     agent: str
     #: The task's input.
@@ -52,6 +56,15 @@ class TaskStatus(msgspec.Struct, kw_only=True):
     #: The checkpoints since this worker took the task, and the time that they took.
     checkpoints: int = 0
     checkpoint_seconds: float = 0.0
+
+
+class _Versioned(msgspec.Struct):
+    v: int
+
+
+def decode_status(data: bytes) -> TaskStatus:
+    require_version("task status", msgspec.msgpack.decode(data, type=_Versioned).v, _VERSION)
+    return msgspec.msgpack.decode(data, type=TaskStatus)
 
 
 def task_key(topic: str, partition: int) -> bytes:

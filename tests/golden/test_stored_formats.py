@@ -1,0 +1,59 @@
+"""What a release stored still opens, and what a later one stored is refused by name."""
+
+import json
+from pathlib import Path
+
+import msgspec
+import pytest
+
+from streamapp.agents import fold, merge
+from streamapp.errors import StreamappError
+from streamapp.kafka.manifest import Manifest, identity, reconciled
+from streamapp.kafka.recovery import Head
+from streamapp.messages.deltas import Delta, Piece, decode_delta
+from streamapp.messages.status import decode_status
+from streamapp.windows.cells import decode_segment
+from tests.golden import samples
+from tests.windows.model import Pipeline, plain
+
+V1 = json.loads(Path(__file__).with_name("v1.json").read_text())
+SEGMENT = bytes.fromhex(V1["segment"])
+FORMATS = {
+    "segment": (decode_segment, samples.CELLS),
+    "delta": (decode_delta, Delta(3, 0, 2, [Piece(1, 3, SEGMENT)], samples.MARK)),
+    "head": (Head.decode, samples.HEAD),
+    "fold": (fold.decode_state, samples.FOLD),
+    "merge": (merge.decode_state, samples.MERGE),
+    "manifest": (Manifest.decode, samples.MANIFEST),
+    "status": (decode_status, samples.STATUS),
+}
+
+
+def test_this_release_writes_version_1():
+    assert samples.samples() == V1
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_version_1_opens(name):
+    decode, expected = FORMATS[name]
+    assert decode(bytes.fromhex(V1[name])) == expected
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_a_newer_version_is_refused_by_name(name):
+    newer = msgspec.msgpack.encode({"v": 2}) if name == "status" else b"\2 of any shape"
+    with pytest.raises(StreamappError, match=r"Found a \w.* in format version 2.*version 1"):
+        FORMATS[name][0](newer)
+
+
+def test_the_open_windows_of_version_1_give_their_finals():
+    pipeline = Pipeline(samples.CONFIG, 1)
+    pipeline.rows.rows = {bytes.fromhex(k): bytes.fromhex(v) for k, v in V1["pages"].items()}
+    pipeline.restart()
+    pipeline.read(0, [(3_000, "a", 1), (10**6, "closing", 0)])
+    assert pipeline.publish() == plain([*samples.EVENTS, (3_000, "a", 1)], 20_000, 10_000)
+
+
+def test_an_unchanged_job_fits_the_manifest_of_version_1():
+    stored = Manifest.decode(bytes.fromhex(V1["manifest"]))
+    assert reconciled(stored, {"j": identity(samples.CONFIG.jobs[0], "id")}) is stored
