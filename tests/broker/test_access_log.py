@@ -45,8 +45,10 @@ def check_finals(finals, hours):
         assert all(each["lower"] <= counts[each["item"]] <= each["upper"] for each in top["items"])
         heavy = {ipaddress.ip_network(each["item"]): each for each in networks["items"]}
         assert any(Counter(ips).most_common(1)[0][0] in network for network in heavy)
-        for network, each in heavy.items():
-            assert each["lower"] <= sum(ip in network for ip in ips) <= each["upper"]
+        # An address counts for the longest listed prefix that holds it.
+        longest_first = sorted(heavy, key=lambda network: -network.prefixlen)
+        weights = Counter(next((n for n in longest_first if ip in n), None) for ip in ips)
+        assert all(each["lower"] <= weights[n] <= each["upper"] for n, each in heavy.items())
 
 
 def test_init_and_run(log, hours, tmp_path):
