@@ -74,7 +74,7 @@ class Clickstream:
 
 
 def _address(user: int) -> str:
-    _, *rest = (user * 2_654_435_761 % 2**32).to_bytes(4)
+    _, *rest = ((user + 1) * 2_654_435_761 % 2**32).to_bytes(4)
     return "10.{}.{}.{}".format(*rest)
 
 

@@ -7,21 +7,21 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 import pytest
+from playwright.sync_api import expect, sync_playwright
 
 
 @contextmanager
 def chromium():
     """Gives a page. Leaving fails if it met an error, broke its policy or asked another host."""
-    api = pytest.importorskip("playwright.sync_api")
     names = (os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
-    with api.sync_playwright() as playwright:
+    with sync_playwright() as playwright:
         path = next(filter(None, map(shutil.which, names)), playwright.chromium.executable_path)
         if not Path(path).exists():
             pytest.skip("needs Chromium: install it, or set CHROMIUM to its path")
         browser = playwright.chromium.launch(executable_path=path)
         page = browser.new_page(viewport={"width": 1440, "height": 800}, locale="en-US")
         page.set_default_timeout(90_000)
-        api.expect.set_options(timeout=90_000)
+        expect.set_options(timeout=90_000)
         faults, hosts = [], set()
         page.on("pageerror", lambda error: faults.append(error.stack))
         page.on("console", lambda said: said.type == "error" and faults.append(said.text))

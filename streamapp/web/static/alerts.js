@@ -17,5 +17,5 @@ export function showAlerts(alerts, jobs) {
   const ruled = jobs.some((job) => job.rules.length);
   const none = el("li", { class: "muted" }, ruled ? "None so far." : "No job has an alert rule.");
   fill(byId("alerts"), ...(alerts.length ? alerts.map((alert) => entry(alert, jobs)) : [none]));
-  fill(byId("alert-count"), alerts.length ? `the latest ${alerts.length}` : "");
+  fill(byId("alert-count"), alerts.length > 1 ? "newest first" : "");
 }

@@ -1,7 +1,7 @@
 // One metric of one key over time, with its error band, drawn by dygraphs.
 
 import { byId } from "./dom.js";
-import { compact, percent } from "./format.js";
+import { compact } from "./format.js";
 
 const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
 const band = (figure) => figure && [figure.lower, figure.estimate, figure.upper];
@@ -54,7 +54,11 @@ export class Chart {
       axisLabelColor: colour("muted"),
       axes: {
         x: { drawGrid: false, pixelsPerLabel: 80 },
-        y: { axisLabelWidth: 40, axisLabelFormatter: (y) => (shares ? percent(y) : compact(y)) },
+        y: {
+          axisLabelWidth: 40,
+          pixelsPerLabel: 24,
+          axisLabelFormatter: (y) => (shares ? `${compact(100 * y)}%` : compact(y)),
+        },
       },
       underlayCallback: (canvas, area, graph) => underlay(canvas, area, graph, step, marks, threshold),
     };

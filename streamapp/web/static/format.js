@@ -3,7 +3,7 @@
 const whole = new Intl.NumberFormat(undefined, { maximumFractionDigits: 0 });
 const small = new Intl.NumberFormat(undefined, { maximumSignificantDigits: 3 });
 const short = new Intl.NumberFormat(undefined, { notation: "compact", maximumSignificantDigits: 3 });
-const share = new Intl.NumberFormat(undefined, { style: "percent", maximumFractionDigits: 1 });
+const share = new Intl.NumberFormat(undefined, { style: "percent", minimumFractionDigits: 1 });
 
 export const number = (n) => (n === null ? "–" : (Math.abs(n) < 100 ? small : whole).format(n));
 export const compact = (n) => short.format(n);

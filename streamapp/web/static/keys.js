@@ -34,6 +34,8 @@ export function showKeys(job, view, page, alerts) {
   fill(document.querySelector("#keys thead"), el("tr", {},
     header(view, "key", job.key.join(" · ") || "key"), header(view, "events", "events"), ...columns));
   fill(document.querySelector("#keys tbody"), ...page.keys.map((key) => row(job, view, alerted, key)));
+  fill(document.querySelector("#keys caption"),
+    page.total && job.metrics.some(isShare) ? "A percentage is the heaviest item's share." : "");
   tabs(byId("which-window"), [["closed", "Last closed"], ["open", "Open window"]], view.window);
 
   const last = page.offset + page.keys.length;

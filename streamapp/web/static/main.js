@@ -40,7 +40,8 @@ async function load(mine) {
   const { search, sort, ascending, offset, window } = view;
   const keys = await get("keys", { job: job.name, search, sort, ascending, offset, window });
   const key = view.key ?? keys.keys[0]?.id ?? null;
-  const detail = key && (await get("key", { job: job.name, id: key, start: view.start }));
+  const start = view.start ?? keys.start;
+  const detail = key && (await get("key", { job: job.name, id: key, start }));
   if (mine !== round) return;
 
   // The first row stands in for a choice, and stays chosen once the history is in.
@@ -53,8 +54,8 @@ async function load(mine) {
   fill(byId("about"), `topic ${job.topic} · ${duration(job.size)} windows${hop}`);
   showHealth(job.health);
   showKeys(job, { ...view, key }, keys, alerts);
-  series.show(job, { ...view, key }, detail, alerts);
-  showResults(job, detail?.window, view.start !== null);
+  series.show(job, { ...view, key, start: detail?.window.start }, detail, alerts);
+  showResults(job, detail?.window, view.start !== null, view.metric);
   showAlerts(alerts, jobs);
   showState(problem ? "Not current" : loading ? "Live, reading history" : "Live", problem);
 }
@@ -82,7 +83,7 @@ function choose(changes) {
 }
 
 onChoice(byId("jobs"), ({ value }) => choose({ ...OF_A_JOB, job: value }));
-onChoice(byId("which-window"), ({ value }) => choose({ window: value }));
+onChoice(byId("which-window"), ({ value }) => choose({ window: value, start: null }));
 onChoice(byId("series"), ({ value }) => choose({ metric: value }));
 onChoice(document.querySelector("#keys tbody"), ({ value }) => choose({ key: value, start: null }));
 onChoice(document.querySelector("#keys thead"), ({ value }) => {

@@ -53,14 +53,14 @@ function single(name, report) {
   return null;
 }
 
-export function showResults(job, window, pinned) {
+export function showResults(job, window, pinned, first) {
   byId("newest").hidden = !pinned;
   if (!window) {
     fill(byId("window-name"), "Window");
     fill(byId("results"));
     return;
   }
-  const reports = Object.entries(window.metrics);
+  const reports = Object.entries(window.metrics).sort(([a], [b]) => (b === first) - (a === first));
   fill(byId("window-name"), `Window ${span(window.start, job.size)} `,
     muted(window.final ? "final" : "still open"));
   fill(byId("results"),

@@ -70,14 +70,13 @@ export class Series {
     const label = `${metric.name || "events"} of ${keyName(detail.key)} in ${points.length} windows`;
     byId("chart").setAttribute("aria-label", label);
     const dashed = rule ? ` Dashed: ${rule.name}.` : "";
-    fill(byId("caption"), `Band: the bounds. Grey: still open.${dashed} Click a window for its results.`);
+    fill(byId("caption"), `Band: the bounds. Grey: still open.${dashed} Click for a window.`);
   }
 
   #read() {
     if (!this.#shown) return fill(byId("reading"));
     const { job, metric, points, start } = this.#shown;
-    const point = points.find((p) => p.start === (this.#hovered ?? start))
-      ?? points.findLast((p) => p.final) ?? points.at(-1);
+    const point = points.find((p) => p.start === (this.#hovered ?? start)) ?? points.at(-1);
     const when = `${span(point.start, job.size)}${point.final ? "" : ", so far"}`;
     if (!point.figure) return fill(byId("reading"), el("b", {}, "–"), muted(when));
     const show = isShare(metric) ? percent : number;
