@@ -82,7 +82,7 @@ def _figures(result: Mapping[str, Any]) -> Iterator[tuple[str, ...]]:
             yield what, value, versus, sign + change
     if "both" in result:
         yield "in both", show_entry(result["both"]), show_entry(result["both"]), ""
-        yield "in one", show_entry(result["only"]), show_entry(result["only_versus"]), ""
+        yield "only here", show_entry(result["only"]), show_entry(result["only_versus"]), ""
 
 
 def _row(name: str, what: str, *figures: str) -> Row:

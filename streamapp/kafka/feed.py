@@ -43,8 +43,12 @@ class Feed:
                 log.warning("%s Waiting for it.", error)
             self._waiting = True
             return
-        starts = reader.beginnings() if self._from_beginning or self._waiting else reader.ends()
-        reader.seek(starts, reader.ends() if self._until_end else None)
+        try:
+            starts = reader.beginnings() if self._from_beginning or self._waiting else reader.ends()
+            reader.seek(starts, reader.ends() if self._until_end else None)
+        except StreamappError:
+            reader.close()
+            raise
         self._reader = reader
 
     def poll(self) -> list[Record]:

@@ -16,7 +16,10 @@ from confluent_kafka import Consumer, KafkaError, KafkaException, Message, Topic
 
 from streamapp.config.cluster import Kafka
 from streamapp.errors import StreamappError, Unreachable
-from streamapp.kafka.clients import confluent_settings, require_broker
+from streamapp.kafka.clients import require_broker
+from streamapp.kafka.consumers import MissingTopic, Outage, consumer_settings, explain
+
+__all__ = ["MissingTopic", "Reader", "Record"]
 
 log = logging.getLogger(__name__)
 
@@ -24,13 +27,10 @@ _REQUEST_SECONDS = 10.0
 #: How long a read that has an end may go without a record.
 _STALL_SECONDS = 30.0
 _REFRESH_SECONDS = 30.0
-_BATCH = 500
+#: Records at a poll. It grows after each seek, for a search wants only the first few.
+_FIRST_BATCH, _BATCH = 4, 500
 _EARLIEST, _LATEST = -2, -1
 _FORBIDDEN = (KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError.GROUP_AUTHORIZATION_FAILED)
-
-
-class MissingTopic(StreamappError):
-    """No worker of the app has run on this cluster yet."""
 
 
 class Record(NamedTuple):
@@ -42,22 +42,6 @@ class Record(NamedTuple):
     headers: dict[str, Any]
     #: Epoch milliseconds.
     timestamp: int
-
-
-def consumer_settings(kafka: Kafka) -> dict[str, Any]:
-    return confluent_settings(kafka) | {
-        "isolation.level": "read_committed",
-        "enable.auto.commit": False,
-        "enable.auto.offset.store": False,
-        "enable.partition.eof": True,
-        "auto.offset.reset": "error",
-        "check.crcs": False,  # the embedded broker's transaction markers fail it
-        # Little is read ahead: it costs memory, and a seek throws it away.
-        "queued.max.messages.kbytes": 4096,
-        "fetch.max.bytes": 2**22,
-        "receive.message.max.bytes": 2**30,
-        "fetch.queue.backoff.ms": 5,
-    }
 
 
 class Reader:
@@ -78,6 +62,7 @@ class Reader:
         self._consumer = Consumer(consumer_settings(kafka) | own)
         #: The offset at which each partition that is still being read stops, if it does.
         self._stops: dict[int, int | None] = {}
+        self._batch = _FIRST_BATCH
         self._heard = self._refreshed = time.monotonic()
         try:
             self.partitions = self._list_partitions()
@@ -115,7 +100,7 @@ class Reader:
             for p, start in starts.items()
             if stops is None or start < stops[p]
         }
-        self._heard = time.monotonic()
+        self._heard, self._batch = time.monotonic(), _FIRST_BATCH
         with self._explained():
             self._consumer.assign([TopicPartition(self.topic, p, starts[p]) for p in self._stops])
 
@@ -127,11 +112,11 @@ class Reader:
         """What has come, in each partition's order. It waits so long at most for the first."""
         with self._explained():
             first = self._consumer.poll(seconds)
-            messages = [] if first is None else [first, *self._consumer.consume(_BATCH, 0)]
+            messages = [] if first is None else [first, *self._consumer.consume(self._batch, 0)]
             records = [record for message in messages if (record := self._take(message))]
         now = time.monotonic()
         if messages:
-            self._heard = now
+            self._heard, self._batch = now, min(_BATCH, 4 * self._batch)
         if None in self._stops.values():
             if now - self._refreshed > _REFRESH_SECONDS:
                 self._follow_new_partitions()
@@ -214,26 +199,3 @@ class Reader:
             yield
         except KafkaException as failure:
             raise explain(failure.args[0], self._kafka, self.topic) from None
-
-
-def explain(error: KafkaError, kafka: Kafka, topic: str) -> StreamappError:
-    if error.code() in (KafkaError.UNKNOWN_TOPIC_OR_PART, KafkaError._UNKNOWN_TOPIC):
-        return MissingTopic(
-            f"Kafka at {kafka.bootstrap} has no topic {topic}. A worker creates it: start "
-            f"`streamapp worker CONFIG`, or check kafka.app, which is {kafka.app!r}."
-        )
-    if error.code() == KafkaError.TOPIC_AUTHORIZATION_FAILED:
-        return StreamappError(f"This user may not read {topic}: allow it Read and Describe.")
-    return Unreachable(f"Cannot read {topic} from Kafka at {kafka.bootstrap}: {error.str()}")
-
-
-class Outage:
-    """The client tries again by itself, and would do so in silence."""
-
-    def __init__(self, address: str) -> None:
-        self._address, self._quiet_until = address, 0.0
-
-    def __call__(self, error: KafkaError) -> None:
-        if error.code() == KafkaError._ALL_BROKERS_DOWN and time.monotonic() > self._quiet_until:
-            self._quiet_until = time.monotonic() + _REFRESH_SECONDS
-            log.warning("Cannot reach Kafka at %s. Trying again.", self._address)

@@ -69,6 +69,8 @@ def result_lines(report: Mapping[str, Any], items: int) -> list[Line]:
             Line(e["item"], ("seen" if e["seen"] else "not seen") if "seen" in e else show_entry(e))
             for e in report["asked"]
         ]
+    if report.get("unlisted_upper") and not report["items"]:
+        return [Line("none over", show_number(report["unlisted_upper"]))]
     if "items" in report:
         return [
             Line(entry["item"], show_entry(entry)) if isinstance(entry, dict) else Line(str(entry))

@@ -8,7 +8,8 @@ from confluent_kafka import Consumer, KafkaError, KafkaException, Message, Topic
 
 from streamapp.config.cluster import Kafka
 from streamapp.errors import StreamappError
-from streamapp.kafka.reader import Outage, Record, consumer_settings, explain
+from streamapp.kafka.consumers import Outage, consumer_settings, explain
+from streamapp.kafka.reader import Record
 
 log = logging.getLogger(__name__)
 

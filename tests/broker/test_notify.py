@@ -80,8 +80,12 @@ def test_a_notifier_that_is_killed_loses_nothing(app):
     assert reached.wait(60)
     first.kill()
     killed.set()
-    publish(app, ALERTS[20:])
+    publish(app, ALERTS[20:25])
     second = notifier(app)
-    wait_until(lambda: IDS[-1] in ids(receiver))
+    wait_until(lambda: IDS[24] in ids(receiver))
+    third = notifier(app)
+    third.wait_for("is ready|stands by")
     assert second.stop() == 0
+    publish(app, ALERTS[25:])
+    wait_until(lambda: IDS[-1] in ids(receiver))
     assert ids(receiver) == IDS

@@ -3,9 +3,11 @@
 import asyncio
 import json
 import re
+import ssl
 import threading
 
 import pytest
+import trustme
 from click.testing import CliRunner
 
 from streamapp import ConfigError
@@ -65,6 +67,15 @@ def test_no_answer_is_a_failure():
         receiver.shutdown()
         receiver.socket.shutdown(2)  # still ours, and no longer listening
         assert posted(receiver.url).cause == "Connection refused"
+
+
+def test_an_unknown_certificate_gets_no_alert():
+    context, receiver = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), Receiver()
+    trustme.CA().issue_cert("127.0.0.1").configure_cert(context)
+    receiver.socket = context.wrap_socket(receiver.socket, server_side=True)
+    with receiver:
+        assert "not trusted" in posted(receiver.url.replace("http", "https")).cause
+    assert receiver.requests == []
 
 
 @pytest.mark.parametrize(
