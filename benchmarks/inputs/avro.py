@@ -1,11 +1,8 @@
-"""Flat Avro records in Confluent's wire format, a field at a time, and a registry for them."""
+"""Flat Avro records in Confluent's wire format, a field at a time."""
 
-import json
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from collections.abc import Callable
 
+#: That of the first schema in a registry.
 _SCHEMA_ID = 1
 
 
@@ -29,30 +26,3 @@ def _natural(number: int) -> bytes:
         rest >>= 7
     encoded.append(rest)
     return bytes(encoded)
-
-
-@contextmanager
-def registry(served: dict) -> Iterator[str]:
-    """Serves the one schema on loopback, and yields the URL."""
-    body = json.dumps({"schema": json.dumps(served)}).encode()
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_GET(self) -> None:
-            if self.path.partition("?")[0] != f"/schemas/ids/{_SCHEMA_ID}":
-                self.send_error(404)
-                return
-            self.send_response(200)
-            self.send_header("Content-Type", "application/vnd.schemaregistry.v1+json")
-            self.send_header("Content-Length", str(len(body)))
-            self.end_headers()
-            self.wfile.write(body)
-
-        def log_message(self, *_: object) -> None:
-            pass
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        try:
-            yield f"http://127.0.0.1:{server.server_port}"
-        finally:
-            server.shutdown()

@@ -7,12 +7,12 @@ from contextlib import closing
 
 import msgspec
 
-from benchmarks.inputs import avro
 from benchmarks.inputs.clicks import AVRO_SCHEMA
 from benchmarks.inputs.events import GRACE, PARTITIONS
 from benchmarks.trials.finals import Follower, WrongResult
 from benchmarks.trials.trial import Figures, Trial
 from streamapp.messages.status import TASK_PREFIX, TaskStatus
+from tests.events.registry import MockRegistry
 from tests.support.processes import Process, wait_until
 
 MEMORY_MB = 512
@@ -55,7 +55,9 @@ def start_workers(trial: Trial, count: int = 1, grace: int = GRACE) -> list[Proc
     workload, config = trial.workload, trial.directory / "bench.toml"
     text = _CONFIG.format(trial=trial, memory=MEMORY_MB, grace=grace, **vars(workload))
     if workload.stream.format == "avro":
-        text += f'[registry]\nurl = "{trial.enter_context(avro.registry(AVRO_SCHEMA))}"\n'
+        registry = trial.enter_context(MockRegistry())
+        registry.add(AVRO_SCHEMA)
+        text += f'[registry]\nurl = "{registry.url}"\n'
     config.write_text(text)
     command = [sys.executable, "-m", "benchmarks.programs.worker", "worker", config, "--port", 0]
     return [
