@@ -117,6 +117,16 @@ def test_a_spreadsheets_day_numbers_are_pointed_out(run):
     assert "day numbers" not in run(data, CONFIG + 'time_unit = "s"').stderr
 
 
+def test_the_decimal_sign_is_proved_or_asked_for(run):
+    def total(other):
+        return run(f"time;added;other\n60;2.000;{other}\n", EDITS)
+
+    assert messages(total("0,5"))[0]["metrics"]["added"]["estimate"] == 2000
+    assert messages(total("0.5"))[0]["metrics"]["added"]["estimate"] == 2
+    assert total("5").exit_code == 1
+    assert "decimal" in total("5").stderr.splitlines()[-1]
+
+
 def test_a_file_needs_a_time_field(run):
     result = run(json_lines(EVENTS), CONFIG.replace('time = "ts"', ""))
     assert result.exit_code == 2

@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Collection
 from itertools import islice
 from statistics import median_low
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from streamapp.errors import ConfigError
-from streamapp.events.files.csv_numbers import decimal_sign
+from streamapp.events.files.csv_numbers import DecimalSign, decimal_sign
 from streamapp.events.files.csv_rows import cells_of, csv_records
 from streamapp.events.files.forms import HEAD_BYTES
 from streamapp.events.files.hints import Hints
@@ -29,7 +29,7 @@ class Layout(NamedTuple):
     #: Rows before this line are titles and the header.
     first_line: int
     header_line: int | None = None
-    decimal: Literal[","] | None = None
+    decimal: DecimalSign | None = None
 
 
 def find_layout(head: bytes, hints: Hints, name: str) -> Layout:
@@ -46,9 +46,8 @@ def find_layout(head: bytes, hints: Hints, name: str) -> Layout:
     layout = _find_header(rows, delimiter, hints, name)
     if delimiter == ",":
         return layout
-    data = (row for line, row in rows.items() if line >= layout.first_line)
-    numbers = hints.numbers if delimiter == ";" else ()
-    return layout._replace(decimal=decimal_sign(data, layout.columns, numbers, name))
+    cells = (cell for line, row in rows.items() if line >= layout.first_line for cell in row)
+    return layout._replace(decimal=decimal_sign(cells))
 
 
 def _find_header(rows: Rows, delimiter: str, hints: Hints, name: str) -> Layout:

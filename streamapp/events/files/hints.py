@@ -15,8 +15,6 @@ class Hints:
     reading: Reading = field(default_factory=Reading)
     #: The fields that will be asked for.
     wanted: tuple[str, ...] = ()
-    #: Those that a job reads as numbers, with no `decimal` to go by.
-    numbers: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, jobs: Sequence[Job]) -> Self:
@@ -28,16 +26,10 @@ class Hints:
             if values:
                 settings[key] = values.pop()
         names = (source for job in jobs for source in _sources(job) if isinstance(source, str))
-        numbers = (each for job in jobs for each in _numbers(job) if isinstance(each, str))
-        return cls(Reading(**settings), tuple(names), tuple(numbers))
+        return cls(Reading(**settings), tuple(names))
 
 
 def _sources(job: Job) -> Iterator[Source | None]:
     yield from (job.time, *job.key.values(), *job.where)
     for metric in job.metrics:
         yield from (*metric.fields, metric.weight)
-
-
-def _numbers(job: Job) -> Iterator[Source | None]:
-    for each in () if job.reading.decimal else job.metrics:
-        yield from (each.weight, *(each.fields if each.metric.reads == "number" else ()))

@@ -16,9 +16,9 @@ from streamapp.events.files.source import EventFile
 
 @pytest.fixture
 def read(tmp_path):
-    def read(data, numbers=(), limits=None, **reading):
+    def read(data, limits=None, **reading):
         (path := tmp_path / "events").write_bytes(data)
-        hints, warnings = Hints(Reading(**reading), (), numbers), []
+        hints, warnings = Hints(Reading(**reading)), []
         with closing(EventFile(str(path), hints, limits or Limits(), warnings.append)) as file:
             rows = {
                 line: batch.values.row(row)
@@ -76,13 +76,6 @@ def test_bytes_that_are_not_utf8_in_json_are_pointed_out_once(read):
 def test_columns_serve_a_file_with_no_header_and_yield_to_one(read):
     assert read(b"1,a\n", columns=("t", "u")).rows == {1: b"1,a"}
     assert read(b"u,t\na,1\n", columns=("t", "u")).reading.columns == ("u", "t")
-
-
-def test_the_decimal_sign_is_proved_or_asked_for(read):
-    assert read(b"t;n\n1;1.234\n2;0,5\n", ["n"]).reading.decimal == ","
-    assert read(b"t;n\n1;1.234\n2;0.5\n", ["n"]).reading.decimal is None
-    with pytest.raises(ConfigError, match=r"n is 1\.234.*decimal"):
-        read(b"t;n\n1;1.234\n2;5\n", ["n"])
 
 
 @pytest.mark.parametrize("head", [b"{}\n", b"t,u\n1,a\n"])
