@@ -22,6 +22,11 @@ Partition = tuple[str, int]
 HEARTBEAT_SECONDS = 0.5
 
 
+def _is_news(record: logging.LogRecord) -> bool:
+    """aiokafka warns of every rebalance, which is how workers ordinarily come and go."""
+    return "because it is rebalancing" not in str(record.msg)
+
+
 class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
     def __init__(self, kafka: Kafka, topics: Sequence[str], assignor: Any) -> None:
         self._kafka, self._topics, self._assignor = kafka, topics, assignor
@@ -35,6 +40,7 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
     async def run(self, assigned: Callable[[set[Partition], set[Partition]], None]) -> None:
         """Be a member until `leave`. `assigned` gets the active and the standby partitions."""
         self._assigned = assigned
+        logging.getLogger("aiokafka.consumer.group_coordinator").addFilter(_is_news)
         threading.Thread(target=self._loop.run_forever, name="membership", daemon=True).start()
         try:
             await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(self._belong(), self._loop))
@@ -46,7 +52,7 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
 
     async def commit(self, offsets: Mapping[Partition, int]) -> bool:
         """True proves that the group counts this worker as the owner of these partitions."""
-        if not self.stable:
+        if not (self.stable and offsets):
             return False
         committing = asyncio.run_coroutine_threadsafe(self._commit(offsets), self._loop)
         return await asyncio.wrap_future(committing)
