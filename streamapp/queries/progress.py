@@ -2,15 +2,12 @@
 
 from dataclasses import dataclass
 
-import msgspec
-
 from streamapp.config.cluster import Kafka
 from streamapp.config.model import Job
 from streamapp.errors import ConfigError, StreamappError
 from streamapp.kafka.manifest import Entry, Manifest, identity
 from streamapp.kafka.reader import Reader
-from streamapp.messages.status import TaskStatus
-from streamapp.versions import require_version
+from streamapp.messages.status import TaskStatus, decode_status
 
 _MANIFEST = b"manifest"
 #: The settings that give a final its meaning.
@@ -37,7 +34,9 @@ def read_progress(kafka: Kafka, job: Job) -> Progress:
     stored = latest.get(_MANIFEST)
     manifest = Manifest.decode(stored) if stored else Manifest()
     merging = f"task/{kafka.topics.deltas}/".encode()
-    tasks = [_status(value) for key, value in latest.items() if value and _starts(key, merging)]
+    tasks = [
+        decode_status(value) for key, value in latest.items() if value and _starts(key, merging)
+    ]
     return progress_of(job, manifest, tasks)
 
 
@@ -65,14 +64,6 @@ def progress_of(job: Job, manifest: Manifest, merge_tasks: list[TaskStatus]) -> 
 
 def _starts(key: bytes | None, prefix: bytes) -> bool:
     return key is not None and key.startswith(prefix)
-
-
-def _status(data: bytes) -> TaskStatus:
-    try:
-        require_version("task status", msgspec.msgpack.decode(data)["v"], 1)
-        return msgspec.msgpack.decode(data, type=TaskStatus)
-    except (msgspec.DecodeError, KeyError, TypeError) as error:
-        raise StreamappError(f"Found a task status that cannot be read: {error}") from None
 
 
 def _require_same_shape(job: Job, entry: Entry) -> None:

@@ -8,7 +8,7 @@ import pytest
 
 from streamapp.alerts.alerter import Alerter
 from streamapp.rows import MemoryRows
-from tests.support.clicks import ATTACKS, clicks_with_attacks
+from tests.support.clicks import ATTACKS, bot_job, clicks_with_attacks
 from tests.support.outputs import DAY, MINUTE, config_of, finals_of
 from tests.support.processes import streamapp
 
@@ -16,20 +16,7 @@ from tests.support.processes import streamapp
 @pytest.mark.parametrize("step", ["2m", "30s"])
 def test_run_alerts_once_for_each_attack(tmp_path, step):
     (tmp_path / "clicks.jsonl").write_text("\n".join(map(json.dumps, clicks_with_attacks())))
-    (tmp_path / "app.toml").write_text(f"""
-        [[jobs]]
-        name = "job"
-        time = "t"
-        key = ["site"]
-        window = {{ size = "2m", step = "{step}" }}
-        metrics.ips = {{ kind = "top", field = "ip", error = 0.02 }}
-        [[jobs.alerts]]
-        name = "bot"
-        metric = "ips"
-        share_above = 0.2
-        min_events = 100
-        cooldown = "10m"
-    """)
+    (tmp_path / "app.toml").write_text(bot_job(step=step))
     lines = streamapp("run", tmp_path / "app.toml", tmp_path / "clicks.jsonl").stdout.splitlines()
     alerts = [message for message in map(json.loads, lines) if message["type"] == "alert"]
     assert sorted((a["key"]["site"], a["item"]) for a in alerts) == sorted(a[:2] for a in ATTACKS)

@@ -7,7 +7,7 @@ import pytest
 
 import streamapp
 from tests.support.apps import T0, App, event
-from tests.support.clicks import ATTACKS, clicks_with_attacks
+from tests.support.clicks import ATTACKS, bot_job, clicks_with_attacks
 from tests.support.outputs import DAY, MINUTE
 from tests.support.processes import wait_until
 
@@ -23,21 +23,7 @@ def tailed(app, *flags):
 
 
 def test_the_alert_agent_alone_alerts_once_for_each_attack_through_a_kill(app):
-    app.configure(f"""
-        [[jobs]]
-        name = "job"
-        topic = "{app.topic("events")}"
-        time = "t"
-        key = ["site"]
-        window = {{ size = "2m", step = "30s", idle = "never" }}
-        metrics.ips = {{ kind = "top", field = "ip", error = 0.02 }}
-        [[jobs.alerts]]
-        name = "bot"
-        metric = "ips"
-        share_above = 0.2
-        min_events = 100
-        cooldown = "10m"
-    """)
+    app.configure(bot_job(app.topic("events")))
     app.create(partitions=2)
     clicks = clicks_with_attacks()
     early = [click for click in clicks if click["t"] < DAY + 7 * MINUTE]

@@ -6,8 +6,10 @@ from collections import Counter
 from datetime import datetime
 
 import pytest
+from click.testing import CliRunner
 
 import streamapp
+from streamapp.cli import main
 from tests.support.apps import App
 from tests.support.processes import wait_until
 
@@ -110,7 +112,8 @@ def test_returning_users_and_movers(app, edits):
         assert mover.change.lower <= after[mover.item] - before[mover.item] <= mover.change.upper
 
 
-def test_mistakes_exit_with_2(app):
+def test_mistakes_exit_with_2(app, monkeypatch):
+    monkeypatch.setattr("streamapp.logs.configure", lambda json: None)
     for flags, words in ((("--job", "hourl"), "did you mean 'hourly'"), ((), "Say which job")):
-        done = app.run("query", *flags)
-        assert (done.returncode, words in done.stderr) == (2, True)
+        done = CliRunner().invoke(main, ["query", str(app.config), *flags])
+        assert (done.exit_code, words in done.output) == (2, True)

@@ -6,8 +6,9 @@ from collections import Counter
 import pytest
 
 from streamapp import ConfigError
+from streamapp.cli.answers import show_answer
 from streamapp.queries.ask import Versus
-from tests.support.outputs import DAY, MINUTE, config_of, finals_of
+from tests.support.outputs import DAY, HOSTILE, MINUTE, config_of, finals_of
 from tests.support.snapshot_log import SnapshotLog
 
 
@@ -83,3 +84,25 @@ def test_keys_come_by_their_change_even_if_one_side_lacks_them():
     changes = [(r["key"]["site"], r["metrics"]["all"]["change"]["estimate"]) for r in results]
     assert changes == [("g", -5), ("r", 3), ("n", 2), ("s", 0)]
     assert holds(results[1]["metrics"]["q"]["values"][0]["change"], 1)
+
+
+@pytest.mark.parametrize("items", [(), ["10.0.0.1"]])
+@pytest.mark.parametrize("versus", [None, "previous"])
+def test_a_terminal_gets_every_kind_as_text(capsys, items, versus):
+    kinds = ("distinct", "top", "frequency", "membership", "sample")
+    metrics = {kind: {"kind": kind, "field": "user"} for kind in kinds}
+    metrics |= {
+        "nets": {"kind": "prefixes", "field": "ip"},
+        "ms": {"kind": "quantiles", "field": "n"},
+    }
+    events = [
+        {"t": DAY + minute * MINUTE, "site": HOSTILE, "user": HOSTILE, "ip": "10.0.0.1", "n": 5}
+        for minute in (0, 1, 1, 1)
+    ]
+    config = config_of(metrics)
+    log = SnapshotLog(config.jobs[0]).publish(finals_of(config, events))
+    show_answer(log.answer(start=DAY + MINUTE - 1, items=items, versus=versus), None, json=False)
+    out, err = capsys.readouterr()
+    assert out.replace("\n", "").isprintable()
+    assert all(text in out for text in ("\\x1b]0;x", "10.0.0.1", "p99", "+2" if versus else " 3"))
+    assert "does not fit" in err

@@ -25,3 +25,21 @@ def clicks_with_attacks():
             time = DAY + int(rng.uniform(start, stop) * MINUTE)
             clicks.append({"t": time, "site": site, "ip": ip})
     return sorted(clicks, key=lambda click: click["t"])
+
+
+def bot_job(topic="events", step="30s"):
+    return f"""
+        [[jobs]]
+        name = "job"
+        topic = "{topic}"
+        time = "t"
+        key = ["site"]
+        window = {{ size = "2m", step = "{step}", idle = "never" }}
+        metrics.ips = {{ kind = "top", field = "ip", error = 0.02 }}
+        [[jobs.alerts]]
+        name = "bot"
+        metric = "ips"
+        share_above = 0.2
+        min_events = 100
+        cooldown = "10m"
+    """

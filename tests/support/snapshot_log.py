@@ -40,11 +40,14 @@ class SnapshotLog:
         self.records[partition].append(Record(partition, offset, key, value, headers, at))
         self._next[partition] += 1 + offset % 3  # transaction markers and compaction leave gaps
 
-    def ask(self, now=0, max_keys=None, **fields):
+    def ask(self, **question):
+        return self.answer(**question).to_plain()
+
+    def answer(self, now=0, max_keys=None, **fields):
         question = Question(**fields)
         progress = Progress(self.run, self.published, tuple(self.records), len(self.records))
         finals, checked = Finals(self, self.job.name, self.run), check(self.job, question, now)
-        return answer_from(finals, progress, self.job, question, checked, max_keys).to_plain()
+        return answer_from(finals, progress, self.job, question, checked, max_keys)
 
     def beginnings(self):
         return {p: held[0].offset if held else self._next[p] for p, held in self.records.items()}
