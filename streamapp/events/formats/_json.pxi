@@ -12,7 +12,7 @@ cdef extern from *:
     #if __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__
         word = __builtin_bswap64(word);
     #endif
-        /* XOR 2 turns the quote into 0x20, next to the controls. A borrow spoils only later bytes. */
+        /* XOR 2 puts the quote next to the controls. A borrow spoils only later bytes. */
         marks = ((word ^ ones * 2) - ones * 0x21) | ((word ^ ones * 0x5C) - ones) | word;
         marks &= ones * 0x80;
         return marks ? __builtin_ctzll(marks) >> 3 : 8;

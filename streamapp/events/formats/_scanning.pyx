@@ -167,7 +167,8 @@ def scan(str format, values, graph, Py_ssize_t record_bytes, int depth, context=
     cdef Py_ssize_t row, length, column
     cdef uint8_t* first
     data = np.empty(source.size + GROWTH * (rows * columns + 1), np.uint8)
-    starts, lengths = np.zeros((columns, rows), np.int64), np.full((columns, rows), MISSING, np.int32)
+    starts = np.zeros((columns, rows), np.int64)
+    lengths = np.full((columns, rows), MISSING, np.int32)
     verdicts, visits = np.zeros(rows, np.uint8), np.full(nodes, -1, np.int64)
     # Each record is walked in a copy that ends in zeros, so reading ahead needs no checks.
     copy = np.empty(min(source.longest, record_bytes) + PADDING, np.uint8)

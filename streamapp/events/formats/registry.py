@@ -108,6 +108,7 @@ class Schemas(Generic[T]):
         else:
             if schema is not None and schema.schema_str:
                 return schema
-            self._client.clear_caches()  # or it would give this answer for ever
+            # Or the client would give this answer for ever.
+            self._client.clear_caches()  # type: ignore[no-untyped-call]
             cause = "answered without a schema; check registry.url"
         raise Unavailable(f"The schema registry at {self._url} {cause}.")
