@@ -33,8 +33,9 @@ class Traffic:
         self.clickstream = Clickstream()
         self.sent = 0
         self._topic = topic
-        # Not sticky, so that every partition's clock moves on every beat.
-        settings = {"compression.type": "lz4", "linger.ms": 50, "sticky.partitioning.linger.ms": 0}
+        # Few batches, since the embedded broker gives only one a fetch. Not sticky, so that
+        # every partition's clock keeps moving.
+        settings = {"compression.type": "lz4", "linger.ms": 500, "sticky.partitioning.linger.ms": 0}
         self._producer = Producer(confluent_settings(kafka) | settings)
         self._until = now()
 
@@ -43,7 +44,8 @@ class Traffic:
         end = now()
         start, self._until = max(self._until, end - _LONGEST_GAP), end
         with suppress(BufferError):  # the broker is away, and made-up clicks are not missed
-            for event in self.clickstream.clicks(start, end):
+            # Each starts with its time, so they sort by it, and none is late after a pause.
+            for event in sorted(self.clickstream.clicks(start, end)):
                 self._producer.produce(self._topic, event)
                 self.sent += 1
         self._producer.poll(0)

@@ -18,8 +18,11 @@ _FIRST_STEP, _LONGEST_STEP = 64, 8192
 _TURN = 500
 _MOST_SEEN = 200_000
 _CHECK_SECONDS = 2.0
-#: This many offsets behind, the live reader leaves out partials, so as to keep up with finals.
-HURRY_OFFSETS = 50_000
+#: Further behind than this, the live reader leaves out partials, so as to keep up with finals.
+#: It is more than a round of them for a great many keys, since a quiet key gets no second one.
+HURRY_OFFSETS = 300_000
+#: On a topic that never rests, the history gets a step after this many live ones.
+_LIVE_STEPS = 16
 
 
 class Snapshots:
@@ -37,12 +40,13 @@ class Snapshots:
         return self._history is not None
 
     def step(self) -> None:
-        """Take what is new, or else one step of the history."""
-        records = self._live.poll(0 if self.loading else 0.25)
-        if records:
+        """Take what is new, and then one step of the history."""
+        for _ in range(_LIVE_STEPS):
+            if self._pace.stopped or not (records := self._live.poll(0 if self.loading else 0.25)):
+                break
             self._positions |= {record.partition: record.offset + 1 for record in records}
             self._take([r for r in records if not self._hurry or r.headers.get("final") != b"0"])
-        elif self._history is not None and not next(self._history, False):
+        if self._history is not None and not next(self._history, False):
             self._history = None
         if time.monotonic() > self._check_at:
             self._check_at = time.monotonic() + _CHECK_SECONDS
@@ -90,6 +94,8 @@ class Snapshots:
         """False if there were records, and all of them were too old to keep."""
         kept = not records
         for first in range(0, len(records), _TURN):
+            if self._pace.stopped:
+                break
             with self._pace.turn():
                 kept |= self._windows.add(_decoded(records[first : first + _TURN])) > 0
         return kept

@@ -8,9 +8,11 @@ import { showKeys } from "./keys.js";
 import { showResults } from "./results.js";
 import { Series } from "./series.js";
 
-const OF_A_JOB = { key: null, metric: null, start: null, sort: "events", ascending: false, offset: 0 };
+const OF_A_JOB = {
+  key: null, metric: null, start: null, search: "", sort: "events", ascending: false, offset: 0,
+};
 const linked = new URLSearchParams(location.hash.slice(1));
-const view = { ...OF_A_JOB, job: linked.get("job"), window: "closed", search: "" };
+const view = { ...OF_A_JOB, job: linked.get("job"), window: "closed" };
 if (/^[0-9a-f]{1,16}$/.test(linked.get("key"))) view.key = linked.get("key");
 
 const series = new Series((start) => choose({ start }));
@@ -77,6 +79,7 @@ async function refresh() {
 function choose(changes) {
   Object.assign(view, changes);
   const link = new URLSearchParams({ job: view.job ?? "", key: view.key ?? "" });
+  if ("search" in changes) byId("search").value = view.search;
   if ("offset" in changes) document.querySelector("#keys .scroll").scrollTop = 0;
   if ("key" in changes) location.replace(`#${link}`);
   refresh();

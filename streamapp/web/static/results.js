@@ -29,6 +29,7 @@ function heavyHitters(name, { items, total, unlisted_upper: rest }) {
 }
 
 function listing(name, report) {
+  if (report.items?.length === 0 || report.values?.[0].estimate === null) return null;
   if (report.kind === "sample") {
     return table([name], report.items.map((item) => el("tr", {}, itemCell(item))));
   }
@@ -41,14 +42,14 @@ function listing(name, report) {
 function single(name, report) {
   const line = (value, note) => el("span", {}, `${name} `, el("b", {}, value), " ", muted(note));
   if ("estimate" in report) {
-    const sure = report.lower === report.upper ? "" : ` at ${percent(report.confidence)}`;
+    const sure = report.lower === report.upper ? "" : ` at ${number(100 * report.confidence)}%`;
     return line(number(report.estimate), bounds(report) + sure);
   }
   if ("max_error" in report) {
     return line(number(report.total), `in all; any item within ${number(report.max_error)}`);
   }
   if ("false_positive_rate" in report) {
-    return line(percent(report.false_positive_rate), "false positives");
+    return line(`${number(100 * report.false_positive_rate)}%`, "false positives");
   }
   return null;
 }
