@@ -54,11 +54,16 @@ def test_it_shows_history_and_then_what_is_new(config):
         agent="fold", topic=topic, partition=0, position=9, end_offset=12, at=now, jobs=jobs
     )
     record = (0, task_key(topic, 0), msgspec.msgpack.encode(status), {})
-    publisher.send(publisher.topics.status, [(0, b"manifest", b"\1", {}), record])
+    gone = msgspec.structs.replace(status, partition=1, at=0, end_offset=9, jobs={})
+    silent = (0, task_key(topic, 1), msgspec.msgpack.encode(gone), {})
+    publisher.send(publisher.topics.status, [(0, b"manifest", b"\1", {}), silent, *[record] * 600])
     with serving(config) as address:
         found = loaded(address)
         health = found["jobs"][0]["health"]
         assert (health["lag"], health["tally"]["rejected"], found["problem"]) == (3, 2, None)
+        assert wait_until(lambda: overview(address)["jobs"][0]["health"]["silent"]) == [
+            f"{topic}/1"
+        ]
         minutes = [(each["start"] - T0) // MINUTE for each in found["alerts"]]
         assert minutes == list(range(5 * ALERTS - 1, 4 * ALERTS - 1, -1))
         for site in "abcd":

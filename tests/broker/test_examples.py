@@ -37,6 +37,9 @@ def test_the_subscriber_merges_what_the_bots_worker_publishes(
         # The same worker answers queries, and its metrics account for every record.
         address = f"http://127.0.0.1:{worker.port}"
         span = {"from": "2020-09-13T12:00:00Z", "to": "2020-09-13T12:11:00Z"}
+        wait_until(
+            lambda: get(address, "/query", job="site", **span).json()["covered"]["windows"] == 11
+        )
         (merged,) = get(address, "/query", job="site", **span).json()["results"]
         assert merged["metrics"]["clients"]["estimate"] == int(line[2])
 

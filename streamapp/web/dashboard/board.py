@@ -11,12 +11,12 @@ from streamapp.config.model import Config, Job
 from streamapp.errors import StreamappError
 from streamapp.kafka.reader import Reader, Record
 from streamapp.messages import alert
-from streamapp.messages.status import TASK_PREFIX
 from streamapp.messages.wording import finding
+from streamapp.web.dashboard import statuses
 from streamapp.web.dashboard.figures import DRAWN, key_id
 from streamapp.web.dashboard.health import Health
 from streamapp.web.dashboard.pace import Pace
-from streamapp.web.dashboard.records import decode_status, readable
+from streamapp.web.dashboard.records import readable
 from streamapp.web.dashboard.snapshots import Snapshots
 from streamapp.web.dashboard.windows import RecentWindows
 
@@ -70,7 +70,7 @@ class Board:
         }
 
     def _job(self, job: Job) -> dict[str, Any]:
-        # While the topic is being read, its latest statuses are old ones.
+        # Until every running task is known, the sums would be short.
         known = not self._loading[self._config.kafka.topics.status]
         return {
             "name": job.name,
@@ -89,7 +89,8 @@ class Board:
     def _keep(self, topic: str, read: Callable[[Reader], None]) -> None:
         while not self._pace.stopped:
             try:
-                with Reader(self._config.kafka, topic) as reader:
+                seeks = topic == self._config.kafka.topics.status
+                with Reader(self._config.kafka, topic, seeks=seeks) as reader:
                     self._problems[topic] = None
                     read(reader)
             except StreamappError as error:
@@ -113,32 +114,25 @@ class Board:
                 self._loading[live.topic] = snapshots.loading
 
     def _read_alerts(self, reader: Reader) -> None:
-        def take(records: list[Record]) -> None:
-            new = [(r.timestamp, found) for r in records if (found := readable(alert.decode, r))]
-            by_id = {each.id: (at, each) for at, each in [*reversed(self._alerts), *new]}
-            self._alerts = sorted(by_id.values(), key=lambda entry: entry[0])[::-1][:ALERTS]
-
-        # Each transaction's marker takes an offset too.
-        self._follow(reader, take, back=4 * ALERTS)
-
-    def _read_statuses(self, reader: Reader) -> None:
-        def take(records: list[Record]) -> None:
-            of_tasks = (r for r in records if (r.key or b"").startswith(TASK_PREFIX))
-            self._health.add(filter(None, (readable(decode_status, r) for r in of_tasks)))
-
-        # All of it, since a task that nobody runs any more has said nothing lately.
-        self._follow(reader, take, back=2**63)
-
-    def _follow(self, reader: Reader, take: Callable[[list[Record]], None], back: int) -> None:
         firsts, ends = reader.beginnings(), reader.ends()
-        reader.seek({p: max(firsts[p], end - back) for p, end in ends.items()}, ends)
+        # Each transaction's marker takes an offset too.
+        reader.seek({p: max(firsts[p], end - 4 * ALERTS) for p, end in ends.items()}, ends)
         while not self._pace.stopped:
             if reader.finished:
                 self._loading[reader.topic] = False
                 reader.seek(ends)
             if records := reader.poll(0.25):
                 with self._pace.turn():
-                    take(records)
+                    self._add_alerts(records)
+
+    def _add_alerts(self, records: list[Record]) -> None:
+        new = [(r.timestamp, found) for r in records if (found := readable(alert.decode, r))]
+        by_id = {each.id: (at, each) for at, each in [*reversed(self._alerts), *new]}
+        self._alerts = sorted(by_id.values(), key=lambda entry: entry[0])[::-1][:ALERTS]
+
+    def _read_statuses(self, reader: Reader) -> None:
+        for enough in statuses.follow(reader, self._health, self._pace):
+            self._loading[reader.topic] = not enough
 
 
 def _alert(published: int, fired: alert.Alert) -> dict[str, Any]:
