@@ -8,7 +8,8 @@ import numpy as np
 
 from streamapp.agents.dead_letters import DeadLetters
 from streamapp.config.model import Job
-from streamapp.events.batch import FILTERED, REJECTED, TOMBSTONE, Events, Records, Reject
+from streamapp.config.units import show_duration
+from streamapp.events.batch import FILTERED, REJECTED, TOMBSTONE, Events, Records, rejects_at
 from streamapp.kafka.record_batches import Refused
 from streamapp.kafka.task import Task
 from streamapp.kafka.transactions import Outgoing
@@ -55,11 +56,13 @@ class FoldJob:
         tally.tombstones += fates[TOMBSTONE]
         tally.rejected += fates[REJECTED]
         tally.late += len(late)
-        detail = f"its partition had passed its pane by more than grace ({self.job.window.grace}ms)"
-        rejects = [reject for reject in events.rejects if reject.row >= skip]
-        rejects += [Reject(row, "late", detail) for row in late.tolist()]
+        rejects = events.rejects[len(events.rejects) - fates[REJECTED] :]
+        if len(late):
+            grace = show_duration(self.job.window.grace)
+            detail = f"its window had ended more than window.grace ({grace}) before it was read"
+            rejects = sorted([*rejects, *rejects_at(late, "late", detail)])
         if rejects:
-            self._dead_letters.records(records, sorted(rejects))
+            self._dead_letters.records(records, rejects)
 
     def refuse(self, batch: Refused) -> None:
         if batch.first >= self.position:

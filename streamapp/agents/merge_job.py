@@ -84,7 +84,7 @@ class MergeJob:
 
     def _send(self, snapshots: list[Snapshot], final: bytes) -> None:
         topic, partition = self._task.names.snapshots, self._task.partition
-        headers = [("job", self.job.name.encode()), ("run", b"%d" % self.run), ("final", final)]
+        headers = {"job": self.job.name.encode(), "run": b"%d" % self.run, "final": final}
         self._task.send(
             [
                 Outgoing(topic, partition, wire.kafka_key(s), wire.encode(s), headers)

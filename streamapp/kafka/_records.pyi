@@ -15,9 +15,10 @@ def index_records(
     wide: Ints,
     narrow: NDArray[np.int32],
     row: int,
-) -> int:
-    """Find the `count` records of one batch in `data[start:stop]`, and return the next free row.
+) -> tuple[int, bool]:
+    """Find the `count` records of one batch in `data[start:stop]`.
 
+    Returns the next free row, and whether any of them has a header.
     Those from the offset `position` on are written from column `row` on. The rows of `wide` are
     offset, timestamp, key start and value start; those of `narrow` are key and value length.
     Raises ValueError if the records are malformed.

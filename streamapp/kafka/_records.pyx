@@ -1,6 +1,9 @@
 # cython: boundscheck=False, wraparound=False, initializedcheck=False
 from libc.stdint cimport INT64_MIN, int32_t, int64_t, uint8_t, uint64_t
 
+cdef extern from *:
+    void prefetch "__builtin_prefetch"(const void* address) nogil
+
 
 cdef inline bint varint(const uint8_t** at, const uint8_t* end, int64_t* value) noexcept nogil:
     cdef uint64_t raw = 0, byte
@@ -50,10 +53,12 @@ def index_records(
     cdef const uint8_t* end
     cdef int64_t size = 0, time = 0, offset = 0, key = 0, value = 0, headers = 0
     cdef Py_ssize_t found = 0
+    cdef bint headed = False
     while found < count:
         if not varint(&at, last, &size) or size < 1 or size > last - at:
             break
         end = at + size
+        prefetch(at + 1024)
         at += 1  # attributes, unused
         if not (varint(&at, end, &time) and varint(&at, end, &offset) and field(&at, end, &key)):
             break
@@ -63,6 +68,7 @@ def index_records(
         wide[3, row] = at - base - max(value, 0)
         if not varint(&at, end, &headers) or headers < 0:
             break
+        headed |= headers > 0
         while headers and field(&at, end, &size) and size >= 0 and field(&at, end, &size):
             headers -= 1
         if headers or at != end:
@@ -77,7 +83,7 @@ def index_records(
         found += 1
     if found != count or at != last:
         raise ValueError(f"record {found} of its {count} is malformed")
-    return row
+    return row, headed
 
 
 def read_headers(const uint8_t[::1] data, Py_ssize_t start):

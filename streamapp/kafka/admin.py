@@ -1,7 +1,6 @@
 """Questions to the cluster about its topics and groups. Every call blocks."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -59,9 +58,7 @@ class Admin:
 
     def _connect(self, auto_create: bool) -> Any:
         settings = confluent_settings(self._kafka) | {"allow.auto.create.topics": auto_create}
-        client = AdminClient(settings)
-        client.poll(0)
-        return client
+        return AdminClient(settings)
 
     def topic(self, name: str) -> TopicInfo | None:
         with self._asking(f"describe the topic {name}", KafkaError.UNKNOWN_TOPIC_OR_PART):
@@ -69,7 +66,7 @@ class Admin:
                 found = self._client.list_topics(name, timeout=_TIMEOUT).topics[name]
                 return TopicInfo(len(found.partitions), "") if found.partitions else None
             asked = self._client.describe_topics(TopicCollection([name]), request_timeout=_TIMEOUT)
-            topic = self._result(asked[name])
+            topic = asked[name].result()
             return TopicInfo(len(topic.partitions), str(topic.topic_id))
         return None
 
@@ -77,20 +74,20 @@ class Admin:
         resource = ConfigResource("topic", topic)  # type: ignore[arg-type,unused-ignore]
         with self._asking(f"read the settings of the topic {topic}"):
             asked = self._client.describe_configs([resource], request_timeout=_TIMEOUT)
-            return {name: entry.value for name, entry in self._result(asked[resource]).items()}
+            return {name: entry.value for name, entry in asked[resource].result().items()}
 
     def create(
         self, name: str, partitions: int, replication: int, settings: Mapping[str, str]
     ) -> None:
         topic = NewTopic(name, partitions, replication, config=dict(settings))
         with self._asking(f"create the topic {name}", KafkaError.TOPIC_ALREADY_EXISTS):
-            self._result(self._client.create_topics([topic], request_timeout=_TIMEOUT)[name])
+            self._client.create_topics([topic], request_timeout=_TIMEOUT)[name].result()
 
     def grow(self, name: str, partitions: int) -> None:
         """Another worker may have done so first, which is no error."""
         with self._asking(f"grow {name} to {partitions} partitions", KafkaError.INVALID_PARTITIONS):
             wanted = [NewPartitions(name, partitions)]
-            self._result(self._client.create_partitions(wanted, request_timeout=_TIMEOUT)[name])
+            self._client.create_partitions(wanted, request_timeout=_TIMEOUT)[name].result()
 
     def members(self) -> int:
         """How many workers the app's group counts now."""
@@ -98,7 +95,7 @@ class Admin:
         if not self.embedded:
             with self._asking(f"describe the group {group}", KafkaError.GROUP_ID_NOT_FOUND):
                 asked = self._client.describe_consumer_groups([group], request_timeout=_TIMEOUT)
-                return len(self._result(asked[group]).members)
+                return len(asked[group].result().members)
         return 0
 
     def offsets(self, topic: str, partitions: int, time: int | None = None) -> list[int]:
@@ -115,12 +112,7 @@ class Admin:
             asked = self._client.list_offsets(
                 wanted, isolation_level=IsolationLevel.READ_UNCOMMITTED, request_timeout=_TIMEOUT
             )
-            return [self._result(asked[partition]).offset for partition in wanted]
-
-    def _result(self, future: "Future[Any]") -> Any:
-        while not wait([future], 0.05).done:
-            self._client.poll(0)  # serves OAuth token refreshes
-        return future.result()
+            return [asked[partition].result().offset for partition in wanted]
 
     @contextmanager
     def _asking(self, action: str, harmless: int | None = None) -> Iterator[None]:

@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import google_crc32c
@@ -138,6 +139,7 @@ class _RunBuilder:
             np.empty((2, records), np.int32),
         )
         self._used = self._rows = 0
+        self._headed = False
 
     def skip_to(self, offset: int) -> int:
         self.next_offset = max(self.next_offset, offset)
@@ -175,7 +177,7 @@ class _RunBuilder:
         start = self._used
         room = self._data.data[start : start + limit]
         stop = start + decompress_into(batch.attributes & _CODEC, batch.payload, room)
-        self._rows = index_records(
+        self._rows, headed = index_records(
             self._data,
             start,
             stop,
@@ -188,7 +190,7 @@ class _RunBuilder:
             self._narrow,
             self._rows,
         )
-        self._used = stop
+        self._used, self._headed = stop, self._headed or headed
 
     def take(self) -> Iterator[Run]:
         """Hand over what has been added, if that moves the position."""
@@ -205,6 +207,9 @@ class _RunBuilder:
             Texts(data, value_starts, value_lengths),
             Texts(data, key_starts, key_lengths),
         )
+        records = Records(values, keys, offsets, timestamps)
+        if self._headed:
+            records = replace(records, headers=headers)
         self._given = self.next_offset
         self._allocate(0, 0)
-        yield Run(Records(values, keys, offsets, timestamps, headers), self.next_offset)
+        yield Run(records, self.next_offset)

@@ -3,8 +3,9 @@
 import asyncio
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
+import msgspec
 from confluent_kafka import KafkaError, KafkaException, Producer
 
 from streamapp.config.cluster import Kafka
@@ -21,12 +22,12 @@ _FORBIDDEN = (
 )
 
 
-class Outgoing(NamedTuple):
+class Outgoing(msgspec.Struct, gc=False):
     topic: str
     partition: int
     key: bytes | None
     value: bytes | None
-    headers: Sequence[tuple[str, str | bytes | None]] | None = None
+    headers: Sequence[tuple[str, bytes | None]] | dict[str, bytes] | None = None
 
 
 class Unsettled(Exception):
@@ -78,10 +79,7 @@ class Transactions:
         offsets: list[int] = []
         producer.begin_transaction()
         last = messages.pop()
-        messages.reverse()
-        while messages:
-            topic, partition, key, value, headers = messages.pop()
-            producer.produce(topic, value, key, partition, headers=headers)
+        self._produce(messages)
         producer.produce(
             last.topic,
             last.value,
@@ -93,6 +91,13 @@ class Transactions:
         if not offsets or offsets[0] is None or offsets[0] < 0:
             raise Unsettled("the broker did not say where it wrote the checkpoint")
         return offsets[0]
+
+    def _produce(self, messages: list[Outgoing]) -> None:
+        produce = self._producer.produce
+        messages.reverse()
+        while messages:
+            each = messages.pop()
+            produce(each.topic, each.value, each.key, each.partition, headers=each.headers)
 
     async def _call(self, blocking: Callable[[], T]) -> T:
         try:

@@ -95,8 +95,7 @@ def fail_at(agent, point):
         barrier, output = messages[0].key == b"barrier", has_output(messages)
         if output and self.chosen and waiting in (["written"], ["doubt-open"]):
             self._producer.begin_transaction()
-            for topic, partition, key, value, headers in messages:
-                self._producer.produce(topic, value, key, partition, headers=headers)
+            self._produce(messages)
             self._producer.flush()
             reach(self, point)
             raise Unsettled("another task got there first")

@@ -10,12 +10,15 @@ from streamapp.config.cluster import Kafka, Topics
 from streamapp.kafka.internals.faust_app import FaustApp, Turn
 from streamapp.kafka.table import TablePartition
 from streamapp.rocks import options_within
+from tests.support.ports import free_port
 
 
 @asynccontextmanager
 async def started(directory):
     """No broker is there: Faust's consumer and producer must not start."""
-    faust = FaustApp(Kafka("127.0.0.1:1", "a", Topics.of("a")), directory, options_within(2**26))
+    faust = FaustApp(
+        Kafka(f"127.0.0.1:{free_port()}", "a", Topics.of("a")), directory, options_within(2**26)
+    )
     deliver, table = faust.agent("fold", "events"), faust.table("a.changelog")
     await faust.start()
     try:
