@@ -3,6 +3,7 @@
 import asyncio
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,8 @@ def install(app: Any, config: str | os.PathLike[str] | Mapping[str, Any] | Confi
     go on as before, even on the same topic. If the jobs fail, the app's worker fails too.
     """
     loaded = load_config(config)
+    if loaded.web.port is None:  # the worker's default is also that of Faust's own server
+        loaded = replace(loaded, web=replace(loaded.web, port=0))
 
     class Sketches(Service):  # type: ignore[misc,unused-ignore]
         _working: asyncio.Task[None] | None = None
