@@ -10,11 +10,11 @@ import numpy as np
 from sketches._kernels import Core, Reader, Writer, blank_like
 from sketches.encoding import from_bytes, header_of, register_format
 from sketches.errors import MergeError
+from sketches.sizing import LARGEST
 
 ShapeT = TypeVar("ShapeT")
 
 _CHUNK = 8192
-_LARGEST = 2**63 - 1
 
 
 class Sketch(Core, Generic[ShapeT]):
@@ -90,7 +90,7 @@ class Sketch(Core, Generic[ShapeT]):
     @property
     def overflowed(self) -> bool:
         """Whether a stream job left out weight, because the sum would have passed 2^63 - 1."""
-        return self._mass > _LARGEST
+        return self._mass > LARGEST
 
     @property
     def nbytes(self) -> int:
@@ -178,7 +178,7 @@ class Sketch(Core, Generic[ShapeT]):
                     )
 
     def _require_room(self, other: Self) -> None:
-        if self._mass + other._mass > _LARGEST:
+        if self._mass + other._mass > LARGEST:
             raise OverflowError("the weights would add up to more than 2^63 - 1")
 
     def _frame_bytes(self) -> int:

@@ -19,7 +19,10 @@ _REDUCTIONS = {4: 0x3, 8: 0x1B, 16: 0x2B, 32: 0x8D, 64: 0x1B}
 
 
 def fingerprint(item: Item, seed: int = DEFAULT_SEED) -> tuple[int, int]:
-    """Both halves of MurmurHash3 x64-128 over the item's text. The families hash the first."""
+    """Both halves of MurmurHash3 x64-128 over the item's text. The families hash the first.
+
+    It hashes short items badly with the seeds 1 to 8, so those stand for their complements.
+    """
     return murmur3(item_bytes(item), checked_seed(seed))
 
 

@@ -1,14 +1,13 @@
-"""A sketch's results as plain values, for each kind of metric."""
+"""A sketch's results as plain values, for each kind of metric. Integers fit 64 bits."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from sketches.errors import ParameterError
-from sketches.sizing import fraction, integer
+from sketches.sizing import LARGEST, fraction, integer
 
 Report = dict[str, Any]
 
-_LARGEST = 2**63 - 1  # msgpack has no larger integers
 _ENTRY_BYTES = 80  # an entry of a list, less its item
 
 
@@ -24,14 +23,14 @@ class Kind(NamedTuple):
 def _count(sketch: Any) -> Report:
     value, lower, upper, confidence = sketch.estimate()
     report = {"estimate": value, "lower": lower, "upper": upper, "confidence": confidence}
-    if upper > _LARGEST:
-        return {name: min(number, _LARGEST) for name, number in report.items()} | {"overflow": True}
+    if upper > LARGEST:
+        return {name: min(number, LARGEST) for name, number in report.items()} | {"overflow": True}
     return report
 
 
 def _moment(sketch: Any) -> Report:
     *numbers, confidence = sketch.estimate()
-    value, lower, upper = (n if n <= _LARGEST else float(n) for n in numbers)
+    value, lower, upper = (n if n <= LARGEST else float(n) for n in numbers)
     return {"estimate": value, "lower": lower, "upper": upper, "confidence": confidence}
 
 
@@ -59,7 +58,7 @@ def _prefixes(sketch: Any, k: int = 10, share: float | None = None) -> Report:
 
 
 def _frequency(sketch: Any) -> Report:
-    max_error = min(sketch.max_error, _LARGEST)
+    max_error = min(sketch.max_error, LARGEST)
     return {"total": sketch.total, "max_error": max_error, "confidence": sketch.confidence}
 
 

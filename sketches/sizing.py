@@ -11,6 +11,8 @@ from sketches.errors import ParameterError
 DEFAULT_SEED = 9001
 #: The most counters in any sketch.
 MAX_CELLS = 2**24
+#: The most that a counter holds.
+LARGEST = 2**63 - 1
 
 
 def fraction(name: str, value: object, least: float = 1e-9) -> float:

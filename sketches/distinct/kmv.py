@@ -57,7 +57,8 @@ class KMV(KmvKernel, DistinctSketch[KmvShape], tag=7, shape=KmvShape):
         super().__init__(KmvShape(k, confidence, seed))
 
     def estimate(self) -> Estimate:
-        (hashes, rate), k, confidence = self._sample(), self.shape.k, self.shape.confidence
+        (hashes, end), k, confidence = self._sample(), self.shape.k, self.shape.confidence
+        rate = end / HASH_RANGE
         if rate == 1:
             return self._scaled(len(hashes), rate)
         z = z_score(confidence)  # the count times the k-th least hash is about Gamma(k)
@@ -96,17 +97,18 @@ class KMV(KmvKernel, DistinctSketch[KmvShape], tag=7, shape=KmvShape):
     def _start(self, stream: int) -> None:
         self._size(self.shape.k, self.shape.seed)
 
-    def _sample(self) -> tuple[Ints, float]:
-        pairs, rate = sample_of(self, self.shape.k)
-        return pairs[:, 0], rate
+    def _sample(self) -> tuple[Ints, int]:
+        pairs, end = sample_of(self, self.shape.k)
+        return pairs[:, 0], end
 
     def _overlap(self, other: Self) -> tuple[int, int, int, float]:
         """How many hashes both, this and the other have in the range that both cover."""
         self._require_like(other)
-        (mine, my_rate), (theirs, their_rate) = self._sample(), other._sample()
-        rate = min(my_rate, their_rate)
-        mine, theirs = (hashes[hashes <= rate * HASH_RANGE] for hashes in (mine, theirs))
-        return len(np.intersect1d(mine, theirs, assume_unique=True)), len(mine), len(theirs), rate
+        (mine, my_end), (theirs, their_end) = self._sample(), other._sample()
+        end = min(my_end, their_end)
+        mine, theirs = (hashes[hashes <= end - 1] for hashes in (mine, theirs))
+        both = np.intersect1d(mine, theirs, assume_unique=True)
+        return len(both), len(mine), len(theirs), end / HASH_RANGE
 
     def _scaled(self, count: int, rate: float) -> Estimate:
         """Garwood's bounds for a Poisson count."""
@@ -118,10 +120,10 @@ class KMV(KmvKernel, DistinctSketch[KmvShape], tag=7, shape=KmvShape):
         return whole(count / rate, max(count, lower), upper, confidence)
 
 
-def sample_of(sketch: KmvKernel, k: int) -> tuple[Ints, float]:
-    """A row of hash and count for each item below the k-th hash, and the share of items that is."""
+def sample_of(sketch: KmvKernel, k: int) -> tuple[Ints, int]:
+    """A row of hash and count for every item whose hash is below some end, and that end."""
     pairs = np.frombuffer(sketch._least(), np.int64).reshape(-1, 2)
-    return (pairs, 1.0) if len(pairs) < k else (pairs[:-1], int(pairs[-1, 0]) / HASH_RANGE)
+    return (pairs, HASH_RANGE) if len(pairs) < k else (pairs[:-1], int(pairs[-1, 0]))
 
 
 def _wilson(hits: float, n: int, z: float) -> float:

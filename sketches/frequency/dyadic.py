@@ -14,7 +14,7 @@ from sketches.frequency.hierarchy import Found, Weight, explain
 from sketches.frequency.linear import Rows
 from sketches.frequency.trees import Tree, between, place, span
 from sketches.items import Item
-from sketches.sizing import DEFAULT_SEED, MAX_CELLS, fraction, integer, percent
+from sketches.sizing import DEFAULT_SEED, LARGEST, MAX_CELLS, fraction, integer, percent
 
 _Weigher = Callable[[int, int, int], Weight]
 
@@ -142,12 +142,13 @@ class DyadicCountMin(DyadicKernel, CountMinBounds[DyadicShape], tag=17, shape=Dy
 
     def _explain(self, k: int, share: float | None, certain: bool = False) -> tuple[Ranking, int]:
         found, rest = self._descend(self._weigher(), self._total, share or 1 / k, certain)
-        floor, confidence = -self._mass if self._may_be_negative() else 0, self.confidence
-        listed = [
-            (name, Estimate(value, min(value, max(floor, lower)), upper, confidence))
-            for name, value, lower, upper in found[:k]
-        ]
-        return listed, int(max([rest, *(each.upper for each in found[k:])]))
+        most, confidence = min(self._mass, LARGEST), self.confidence
+        least = -most if self._may_be_negative() else 0
+        listed = []
+        for each in found[:k]:
+            value, lower, upper = (min(max(number, least), most) for number in each[1:])
+            listed.append((each.name, Estimate(value, lower, upper, confidence)))
+        return listed, int(min(most, max([rest, *(each.upper for each in found[k:])])))
 
     def _descend(
         self, weigh: _Weigher, total: int, share: float, certain: bool

@@ -14,6 +14,10 @@ cdef class CellKernel(Core):
     def nbytes(self):
         return OBJECT_BYTES + 160 + (8 if self.dense != NULL else 16) * self.places()
 
+    cdef void expect(self, size_t rows) noexcept:
+        prefetch_block(self.sparse.slots, sizeof(Pair) * self.sparse.capacity, 2 * rows)
+        prefetch_block(self.dense, 8 * self.size if self.dense != NULL else 0, rows)
+
     cdef int allot(self, uint64_t size) except -1:
         if self.size or not 0 < size <= 1 << 26:
             raise ValueError("a table is sized once, and has 1 to 2^26 cells")

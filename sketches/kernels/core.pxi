@@ -48,6 +48,9 @@ cdef class Core:
             self._add(item[:size], weight)
         return ADDED
 
+    cdef void expect(self, size_t rows) noexcept:
+        """About this many rows come soon, and its memory has likely left the cache."""
+
     def update(self, item=None, weight=1):
         """Add one item. None and the empty text are skipped, except by a counter."""
         take_object(self, item, PyLong_AsLongLong(weight))

@@ -20,6 +20,10 @@ cdef class DistinctKernel(Core):
     def nbytes(self):
         return OBJECT_BYTES + 104 + 8 * self.capacity + (self.size if self.registers != NULL else 0)
 
+    cdef void expect(self, size_t rows) noexcept:
+        prefetch_block(self.keys, 8 * self.count, 2 * rows)
+        prefetch_block(self.registers, self.size if self.registers != NULL else 0, rows // 4)
+
     cdef void spread(self, uint64_t key) noexcept:
         pass
 

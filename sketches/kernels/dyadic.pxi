@@ -71,7 +71,6 @@ cdef class DyadicKernel(LinearKernel):
         return modulo_prime(avalanche(high + <uint64_t>prefix))
 
     cdef int add(self, const uint8_t *item, Py_ssize_t size, int64_t weight) except -1:
-        cdef int64_t counts[MAX_DEPTH]
         cdef uint128_t value
         cdef int family = parse_address(item, size, &value)
         if family == NO_FAMILY:
@@ -79,9 +78,7 @@ cdef class DyadicKernel(LinearKernel):
         cdef uint32_t level, bits = 32 << family, step = max(1, bits // self.levels)
         for level in range(bits // step):
             bits -= step
-            self.visit(
-                self.node(family, value >> bits), level * self.width * self.depth, weight, counts
-            )
+            self.add_at(self.node(family, value >> bits), level * self.width * self.depth, weight)
         cdef int64_t *total = self.cell(self.size - 3 + family)
         total[0] += weight
         return ADDED

@@ -57,8 +57,10 @@ def update_groups(list sketches not None, items, weights, order, bounds):
             raise ValueError("the column is not of the type that the sketch reads")
         if not 0 <= edges[group] <= edges[group + 1] <= last:
             raise ValueError("`bounds` must rise, and stay within `order`")
-        if group + 2 < len(sketches):
-            prefetch(PyList_GET_ITEM(sketches, group + 2))
+        if group + 3 < len(sketches):
+            prefetch_block(PyList_GET_ITEM(sketches, group + 3), 128, 1)
+        if group + 1 < len(sketches) and isinstance(sketches[group + 1], Core):
+            (<Core>sketches[group + 1]).expect(<size_t>edges[group + 2] - edges[group + 1])
         for i in range(edges[group], edges[group + 1]):
             row = rows[i]
             if row_weights != NULL:

@@ -26,7 +26,8 @@ cdef inline uint64_t load_few(const uint8_t *p, size_t n) noexcept:
 
 cdef inline Hash murmur(const uint8_t *p, size_t length, uint64_t seed) noexcept:
     cdef uint64_t c1 = 0x87C37B91114253D5ULL, c2 = 0x4CF5AD432745937FULL
-    cdef uint64_t a = seed, b = seed
+    # With a seed equal to its length, a short item's halves would be 2x and 3x of one number.
+    cdef uint64_t a = ~seed if seed - 1 < 8 else seed, b = a
     cdef size_t left = length
     cdef Hash result
     while left >= 16:

@@ -2,6 +2,43 @@
 #
 # Stored registers take three bits each: the value less a base, or 7 for one of the few that lie
 # further out. Those follow, a byte each. Eight registers are packed or unpacked in one word.
+# While their mean is below 2, unary is smaller: as many 0 bits as the value, and then a 1.
+
+cdef enum:
+    UNARY = 61  # in the place of a base
+
+
+cdef int write_unary(const uint8_t *registers, size_t size, size_t total, Writer out) except -1:
+    cdef size_t i, length = (total + size + 7) // 8
+    cdef int64_t bit = -1, before
+    cdef uint64_t word = 0
+    out.uint(UNARY)
+    out.uint(length)
+    cdef uint8_t *words = out.room(length + 8)
+    for i in range(size):
+        before, bit = bit, bit + (registers[i] & 63) + 1
+        word = (word & -<uint64_t>(bit >> 6 == before >> 6)) | (1ULL << (bit & 63))
+        store64(words + 8 * (bit >> 6), word)
+    out.used += length
+    return 0
+
+
+cdef int read_unary(uint8_t *registers, size_t size, const uint8_t *bits, size_t length) except -1:
+    cdef size_t at, bit, start = 0, count = 0, seen = 0
+    cdef uint64_t word
+    for at in range(0, length, 8):
+        word = load_few(bits + at, min(length - at, <size_t>8))
+        while word and count < size:
+            bit = 8 * at + trailing_zeros(word)
+            registers[count] = bit - start
+            seen |= bit - start
+            count, start, word = count + 1, bit + 1, word & (word - 1)
+        if word:
+            corrupt("it has too many registers")
+    if count < size or seen > 63:
+        corrupt("a register is missing, or out of range")
+    return 0
+
 
 cdef inline uint64_t escapes_of(uint64_t codes) noexcept:
     return codes & (codes >> 1) & (codes >> 2) & 0x0101010101010101ULL
@@ -46,6 +83,9 @@ cdef class HllKernel(DistinctKernel):
         cdef const uint8_t *registers = self.registers
         for i in range(size):
             total += registers[i]
+        if total < 2 * size:
+            write_unary(registers, size, total, out)
+            return
         cdef uint8_t base = max(3, (total + size // 2) // size) - 3
         out.uint(base)
         cdef uint8_t *packed = out.room(packed_size + 2 * size)
@@ -67,11 +107,17 @@ cdef class HllKernel(DistinctKernel):
         out.used = escaped - out.data
 
     def _read_registers(self, Reader source not None):
-        cdef size_t i, size = self.size
-        cdef uint64_t codes, escapes, bases = source.uint(60) * 0x0101010101010101ULL
-        cdef const uint8_t *packed = source.take(size // 8 * 3)
+        cdef size_t i, size = self.size, base = source.uint(UNARY)
+        cdef size_t length = source.uint(size) if base == UNARY else size // 8 * 3
+        cdef uint64_t codes, escapes, bases = base * 0x0101010101010101ULL
+        cdef const uint8_t *packed = source.take(length)
         cdef uint8_t seen = 0
+        if length < size // 8:
+            corrupt("it ends too soon")
         self._densify()
+        if base == UNARY:
+            read_unary(self.registers, size, packed, length)
+            return
         cdef uint8_t *registers = self.registers
         for i in range(size // 8):
             codes = load32(packed + 3 * i - 1) >> 8  # the base precedes the first

@@ -54,13 +54,13 @@ cdef inline void table_link(Table *table, uint32_t number) noexcept:
 
 
 cdef int table_reserve(Table *table, uint32_t capacity, size_t text_capacity) except -1:
-    cdef uint32_t i, slots = 8
+    cdef uint32_t i, slots = 4
     cdef uint32_t *fresh
     if text_capacity > table.text_capacity:
         table.texts = <uint8_t *>resized(table.texts, text_capacity)
         table.text_capacity = text_capacity
     if capacity > table.capacity:
-        while slots < 4 * capacity:
+        while slots < 2 * capacity:
             slots *= 2
         table.entries = <Entry *>resized(table.entries, capacity * sizeof(Entry))
         fresh = <uint32_t *>zeroed(slots, 4)

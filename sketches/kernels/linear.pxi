@@ -61,9 +61,23 @@ cdef class LinearKernel(CellKernel):
                 counts[row] = sign * self.peek(index)
         return 0
 
-    cdef int add(self, const uint8_t *item, Py_ssize_t size, int64_t weight) except -1:
+    @cython.final
+    cdef inline int add_at(self, uint64_t x, uint32_t first, int64_t weight) except -1:
+        """`visit` with no counts, and a tight loop for a dense Count-Min."""
         cdef int64_t counts[MAX_DEPTH]
-        return self.visit(self.point(item, size), 0, weight, counts)
+        if self.signs or self.dense == NULL:
+            return self.visit(x, first, weight, counts)
+        cdef const uint8_t *c = self.coefficients
+        cdef int64_t *row = self.dense + first
+        cdef uint64_t width = self.width
+        for _ in range(self.depth):
+            row[scaled(modulo_prime(load64(c) + <uint128_t>load64(c + 8) * x) << 3, width)] += weight
+            row += width
+            c += 16
+        return 0
+
+    cdef int add(self, const uint8_t *item, Py_ssize_t size, int64_t weight) except -1:
+        return self.add_at(self.point(item, size), 0, weight)
 
     cdef list counts_at(self, uint64_t x, uint32_t first):
         cdef int64_t counts[MAX_DEPTH]

@@ -9,9 +9,15 @@ cdef extern from *:
     #define little64(x) (x)
     #define little32(x) (x)
     #endif
-    static inline uint64_t load64(const void *p) { uint64_t x; memcpy(&x, p, 8); return little64(x); }
-    static inline uint64_t load32(const void *p) { uint32_t x; memcpy(&x, p, 4); return little32(x); }
+    static inline uint64_t load64(const void *p) {
+        uint64_t x; memcpy(&x, p, 8); return little64(x);
+    }
+    static inline uint64_t load32(const void *p) {
+        uint32_t x; memcpy(&x, p, 4); return little32(x);
+    }
     static inline void store64(void *p, uint64_t x) { x = little64(x); memcpy(p, &x, 8); }
+    /* Without the empty statement, GCC drops a loop that only prefetches. */
+    static inline void prefetch(const void *p) { __builtin_prefetch(p); __asm__ volatile(""); }
     """
     ctypedef unsigned long long uint128_t "unsigned __int128"
     uint64_t load64(const void *)
@@ -20,7 +26,7 @@ cdef extern from *:
     int leading_zeros "__builtin_clzll"(uint64_t)
     int trailing_zeros "__builtin_ctzll"(uint64_t)
     int count_ones "__builtin_popcountll"(uint64_t)
-    void prefetch "__builtin_prefetch"(const void *)
+    void prefetch(const void *)
     bint add_overflows "__builtin_add_overflow"(int64_t, int64_t, int64_t *)
 
 cdef enum:
@@ -39,6 +45,14 @@ cdef void *resized(void *block, size_t size) except NULL:
     if block == NULL:
         raise MemoryError
     return block
+
+
+cdef inline void prefetch_block(const void *block, size_t size, size_t uses) noexcept:
+    """Reading ahead costs a small part of a miss for each line, so a few uses repay it."""
+    cdef size_t at
+    if size <= 768 * uses:
+        for at in range(0, size, 64):
+            prefetch(<const char *>block + at)
 
 
 cdef inline uint64_t magnitude(int64_t value) noexcept:

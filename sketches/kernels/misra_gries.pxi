@@ -33,6 +33,11 @@ cdef class MisraGriesKernel(Core):
     def nbytes(self):
         return OBJECT_BYTES + 144 + table_bytes(&self.table)
 
+    cdef void expect(self, size_t rows) noexcept:
+        prefetch_block(self.table.slots, 4 * self.table.mask, rows)
+        prefetch_block(self.table.entries, sizeof(Entry) * self.table.count, rows)
+        prefetch_block(self.table.texts, self.table.text_used, rows)
+
     cpdef int64_t _offset(self) except -1:
         if self.settled < 0:
             self.settled = max(self.offset, table_cut(&self.table, self.counters))

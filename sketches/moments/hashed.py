@@ -8,7 +8,7 @@ import numpy as np
 
 from sketches._kernels import KmvKernel, MomentKernel, Reader, Writer
 from sketches.base import Sketch
-from sketches.distinct.kmv import MAX_HASHES, sample_of
+from sketches.distinct.kmv import HASH_RANGE, MAX_HASHES, sample_of
 from sketches.errors import FormatError, ParameterError
 from sketches.estimate import Estimate
 from sketches.frequency.base import EVERY
@@ -73,7 +73,8 @@ class Moment(MomentKernel, Sketch[MomentShape], tag=19, shape=MomentShape):
 
     def estimate(self) -> Estimate:
         order, confidence = self.shape.order, self.shape.confidence
-        pairs, rate = sample_of(self, self.shape.sample)
+        pairs, end = sample_of(self, self.shape.sample)
+        rate = end / HASH_RANGE
         if rate == 1 or order == 1:
             exact = _power_sum(pairs[:, 1], order) if rate == 1 else float(self._total)
             return Estimate(exact, exact, exact, confidence)

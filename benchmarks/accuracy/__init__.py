@@ -1,0 +1,1 @@
+"""The sketches' measured errors, against their bounds and against their size."""

@@ -1,0 +1,1 @@
+"""A small coverage-guided fuzzer that needs only the C compiler."""
