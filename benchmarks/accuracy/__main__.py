@@ -8,7 +8,7 @@ from typing import NamedTuple
 import click
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 from PIL import Image
 
 import sketches as sk
@@ -51,6 +51,8 @@ def draw(family: Family, points: dict[str, list[Point]], path: Path) -> None:
     for axes in (by_bound, by_size):
         axes.grid(which="both", alpha=0.25)
         for axis, (low, high) in ((axes.xaxis, axes.get_xlim()), (axes.yaxis, axes.get_ylim())):
+            if high > 1e5 * low:
+                axis.set_major_locator(LogLocator(base=100))
             axis.set_major_formatter(lambda value, _: f"{value:,g}")
             axis.set_minor_formatter(NullFormatter() if high > 100 * low else _some_ticks)
     figure.suptitle(family.title)
