@@ -3,7 +3,6 @@
 from typing import Any
 
 from sketches.registry import MetricError, build_metric, kinds
-
 from streamapp.config.model import JobMetric, Source
 from streamapp.config.section import Section, suggestion
 

@@ -4,10 +4,10 @@ import json
 from collections import defaultdict
 
 import msgspec
-from streamapp.events.decoder import Decoder
 
 from streamapp.config.load import load_config
 from streamapp.events.batch import Records
+from streamapp.events.decoder import Decoder
 from streamapp.rows import MemoryRows
 from streamapp.windows.cells import encode_segments
 from streamapp.windows.clock import Mark, PartitionClock
