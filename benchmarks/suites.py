@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 from benchmarks.inputs.clicks import Clicks
 from benchmarks.inputs.edits import Edits
 from benchmarks.inputs.workload import Workload
-from benchmarks.trials import latency, peers, recovery, worker
+from benchmarks.trials import latency, peers, recovery, steady, worker
 
 SPEED, CPU, WALL, MEMORY = "events_per_cpu_second", "cpu_seconds", "wall_seconds", "peak_mb"
 
@@ -54,6 +54,7 @@ def suites(events: int) -> dict[str, list[Target]]:
     short, long = Case("Short stream", clicks(1 / 5)), Case("Ten times as long", clicks(2))
     hopping = Case("10 min windows every 10 s", replace(long.workload, size=600_000, step=10_000))
     tumbling = Case("10 s windows", replace(long.workload, size=10_000, step=10_000))
+    churn = Case("1 s windows", replace(long.workload, size=1_000, step=1_000), steady.growth)
     many = max(events // 5, 1_000)
     wide = Case(f"{many:,} keys a window", every_key(many))
     narrow = Case(f"{many // 10:,} keys a window", every_key(many // 10))
@@ -98,6 +99,11 @@ def suites(events: int) -> dict[str, list[Target]]:
             Target("Ten times the keys and events: CPU time", wide, CPU, (narrow,), "at most", 11),
             within_memory(more_keys),
             within_memory(wide),
+        ],
+        "many-windows": [
+            Target("Memory, late against early", churn, "memory_growth", (), "at most", 1.1),
+            Target("RocksDB, late against early", churn, "table_growth", (), "at most", 1.25),
+            Target("RocksDB's live size: peak MB", churn, "peak_table_mb"),
         ],
         "latency": [
             Target("Closing event to final: p99, s", live, "p99_seconds", (), "at most", 2)

@@ -19,7 +19,8 @@ class Meter:
         self._attach = attach and shlex.split(attach.replace("{pid}", str(pids[0])))
         self._ended = threading.Event()
         self._sampler = threading.Thread(target=self._sample, daemon=True)
-        self.peak_bytes = 0
+        #: The tree's resident size in bytes, at each sample.
+        self.resident: list[int] = []
 
     def __enter__(self) -> "Meter":
         self._attached = self._attach and subprocess.Popen(self._attach)
@@ -37,6 +38,10 @@ class Meter:
             self._attached.send_signal(signal.SIGINT)
             self._attached.wait()
 
+    @property
+    def peak_bytes(self) -> int:
+        return max(self.resident, default=0)
+
     def _tree(self) -> list[psutil.Process]:
         return [each for root in self._roots for each in (root, *root.children(recursive=True))]
 
@@ -49,7 +54,6 @@ class Meter:
             with suppress(psutil.NoSuchProcess):
                 tree = self._tree()  # slow to list, so once for many samples
                 for _ in range(50):
-                    resident = sum(each.memory_info().rss for each in tree)
-                    self.peak_bytes = max(self.peak_bytes, resident)
+                    self.resident.append(sum(each.memory_info().rss for each in tree))
                     if self._ended.wait(0.02):
                         return

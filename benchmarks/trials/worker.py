@@ -82,12 +82,15 @@ class Statuses(Follower):
     def __init__(self, trial: Trial) -> None:
         super().__init__(trial.bootstrap, f"{trial.app}.status", 1, trial.require_alive)
         self._latest: dict[tuple[str, int], TaskStatus] = {}
+        #: RocksDB's live size over all tasks, at each checkpoint.
+        self.table_bytes: list[int] = []
 
     def wait(self, done) -> None:
         for message in self.until(done):
             if message.key().startswith(TASK_PREFIX):
                 status = msgspec.msgpack.decode(message.value(), type=TaskStatus)
                 self._latest[status.agent, status.partition] = status
+                self.table_bytes.append(sum(each.state_bytes for each in self._latest.values()))
 
     def total(self, part: str) -> int:
         jobs = [job for status in self._latest.values() for job in status.jobs.values()]
