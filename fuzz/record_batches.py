@@ -2,11 +2,19 @@
 
 import google_crc32c
 from aiokafka.record.default_records import _DefaultRecordBatchBuilderPy, _DefaultRecordBatchPy
+from aiokafka.record.util import decode_varint_py
 
 from streamapp.events.batch import NO_TIME
 from streamapp.kafka.record_batches import Refused, read_runs
 
 _RECORDS_AT = 61
+
+
+class _Checked(_DefaultRecordBatchPy):
+    """aiokafka's compiled reader of varints checks no bounds, and can crash on a mangled batch."""
+
+    def _read_msg(self):
+        return super()._read_msg(decode_varint_py)
 
 
 def build(records: list[tuple], codec: int = 0, base: int = 0, producer: int = -1) -> bytes:
@@ -40,7 +48,7 @@ def ours(data: bytes, aborted=(), position: int = 0, limit: int = 2**26) -> list
 def theirs(batch: bytes) -> list:
     return [
         (r.offset, r.timestamp if r.timestamp >= 0 else NO_TIME, r.key, r.value, list(r.headers))
-        for r in _DefaultRecordBatchPy(batch)
+        for r in _Checked(batch)
     ]
 
 
