@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Generic, Literal, Self, TypeVar
 
 import numpy as np
 
-from sketches._kernels import Core, Reader, Writer, blank_like
+from sketches._kernels import Core, Reader, Writer
 from sketches.encoding import from_bytes, header_of, register_format
 from sketches.errors import MergeError
 from sketches.sizing import LARGEST
@@ -71,21 +71,8 @@ class Sketch(Core, Generic[ShapeT]):
         self._require_room(other)
         self._merge(other.copy() if other is self else other)
 
-    def to_bytes(self) -> bytes:
-        out = Writer(self._header)
-        if self.weights != "none":
-            self._write_totals(out)
-        self._write(out)
-        return out.sealed()
-
     def copy(self) -> Self:
         return self._loaded(Reader(self.to_bytes(), len(self._header), True))
-
-    def empty(self, stream: int = 0) -> Self:
-        """A new sketch of this shape. If it draws random numbers, `stream` picks which."""
-        made = blank_like(self)
-        made._start(stream)
-        return made
 
     @property
     def overflowed(self) -> bool:
@@ -143,20 +130,6 @@ class Sketch(Core, Generic[ShapeT]):
         made = cls.__new__(cls)
         Sketch.__init__(made, shape)
         return made
-
-    def _loaded(self, source: Reader) -> Self:
-        made = blank_like(self)
-        made._start(0)
-        if self.weights != "none":
-            made._read_totals(source)
-        made._read(source)
-        source.finish()
-        return made
-
-    def _merge(self, other: Self) -> None:
-        """Saturates where `merge` raises."""
-        self._absorb(other)
-        self._add_totals(other)
 
     def _fields(self) -> dict[str, Any]:
         shape: Any = self.shape

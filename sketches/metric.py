@@ -48,10 +48,10 @@ class Metric(Protocol):
         weights: Ints | None,
         order: Ints,
         bounds: Ints,
-    ) -> None:
+    ) -> int:
         """Add the rows `order[bounds[i] : bounds[i + 1]]` to `sketches[i]`, for every i.
 
-        Rows with no item, or with a weight of 0, are skipped.
+        Rows with no item, or with a weight of 0, are skipped. Returns how much `nbytes` grew.
         """
 
     def merged(self, parts: Sequence[bytes]) -> State:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sketches._kernels import Reader, update_groups
+from sketches._kernels import merged_like, update_groups
 from sketches.base import Sketch
 from sketches.columns import Floats, Ints, Texts
 from sketches.encoding import from_bytes
@@ -54,30 +54,22 @@ class SketchMetric:
         weights: Ints | None,
         order: Ints,
         bounds: Ints,
-    ) -> None:
+    ) -> int:
         if items is not None and not isinstance(items, tuple):
             items = np.ascontiguousarray(items, np.float64)
         if weights is not None:
             weights = np.ascontiguousarray(weights, np.int64)
         order, bounds = (np.ascontiguousarray(each, np.int64) for each in (order, bounds))
-        update_groups(list(sketches), items, weights, order, bounds)
+        return update_groups(list(sketches), items, weights, order, bounds)
 
     def merged(self, parts: Sequence[bytes]) -> Sketch[Any]:
-        model = self._model
-        header = model._header
-        result = None
-        for part in parts:
-            if part.startswith(header):
-                sketch = model._loaded(Reader(part, len(header), True))
-            else:  # written with another confidence, which this metric's replaces
-                sketch = from_bytes(part)
-                model._require_like(sketch)
-                result = model.empty() if result is None else result
-            if result is None:
-                result = sketch
-            else:
+        if (result := merged_like(self._model, parts)) is None:
+            # Some were written with another confidence, which this metric's replaces.
+            result = self._model.empty()
+            for sketch in map(from_bytes, parts):
+                self._model._require_like(sketch)
                 result._merge(sketch)
-        return model.empty() if result is None else result
+        return result
 
     def report(self, sketch: Any) -> Report:
         report = {"kind": self.kind, "algorithm": self.algorithm, **self._results(sketch)}

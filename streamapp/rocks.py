@@ -1,7 +1,6 @@
 """RocksDB, sized from a memory budget."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import rocksdict
@@ -35,15 +34,19 @@ def options_within(memory: int) -> Options:
     return options
 
 
-@contextmanager
-def disk_errors(path: object) -> Iterator[None]:
-    """Tell a damaged database from a failing disk. rocksdict raises bare `Exception` for both."""
-    try:
-        yield
-    except Exception as error:
-        if type(error) is not Exception and not isinstance(error, OSError):
-            raise
-        text = str(error)
+class DiskErrors:
+    """Tells a damaged database from a failing disk. rocksdict raises bare `Exception` for both."""
+
+    def __init__(self, path: object) -> None:
+        self._path = path
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        if kind is not Exception and not isinstance(error, OSError):
+            return
+        path, text = self._path, str(error)
         refused = text.startswith("IO error") and "No such file" not in text
         if refused or isinstance(error, OSError):
             raise StreamappError(
@@ -55,7 +58,7 @@ def disk_errors(path: object) -> Iterator[None]:
 
 def open_database(path: Path, options: Options) -> Rdict:
     """With no write-ahead log: what is lost in a crash comes back from the changelog."""
-    with disk_errors(path):
+    with DiskErrors(path):
         database = Rdict(str(path), options)
     unlogged = rocksdict.WriteOptions()
     unlogged.disable_wal = True  # type: ignore[method-assign,assignment]
@@ -70,21 +73,21 @@ class DiskRows:
         self._database, self._prefix, self._path = database, prefix, database.path()
 
     def get(self, key: bytes) -> bytes | None:
-        with disk_errors(self._path):
+        with DiskErrors(self._path):
             value: bytes | None = self._database.get(self._prefix + key)
         return value
 
     def put(self, key: bytes, value: bytes) -> None:
-        with disk_errors(self._path):
+        with DiskErrors(self._path):
             self._database[self._prefix + key] = value
 
     def delete(self, key: bytes) -> None:
-        with disk_errors(self._path):
+        with DiskErrors(self._path):
             del self._database[self._prefix + key]
 
     def scan(self, prefix: bytes) -> Iterator[tuple[bytes, bytes]]:
         start = self._prefix + prefix
-        with disk_errors(self._path):
+        with DiskErrors(self._path):
             cursor = self._database.iter()
             cursor.seek(start)
             while cursor.valid() and (key := cursor.key()).startswith(start):

@@ -117,18 +117,12 @@ class HyperLogLog(HllKernel, DistinctSketch[HllShape], tag=2, shape=HllShape):
     def max_bytes(self, item_bytes: int) -> int:
         return self._frame_bytes() + self.shape.registers * 11 // 8
 
-    def _start(self, stream: int) -> None:
-        shape = self.shape
-        self._size(shape.registers, shape.exact_up_to, shape.seed)
-
-    def _merge(self, other: Self) -> None:
-        if other.shape.precision < self.shape.precision:
-            finer = self.copy()
-            self.shape = replace(self.shape, precision=other.shape.precision)
-            self._header = header_of(self._tag, self.shape)
-            self._start(0)
-            self._absorb(finer)
-        self._absorb(other)
+    def _coarsen(self, precision: int) -> None:
+        finer = self.copy()
+        self.shape = replace(self.shape, precision=precision)
+        self._header = header_of(self._tag, self.shape)
+        self._start(0)
+        self._absorb(finer)
 
 
 def _sigma(x: float) -> float:

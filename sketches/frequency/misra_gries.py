@@ -70,6 +70,3 @@ class MisraGries(MisraGriesKernel, TopSketch[MisraGriesShape], tag=3, shape=Misr
 
     def max_bytes(self, item_bytes: int) -> int:
         return self._frame_bytes() + self.shape.counters * (item_bytes + 23)
-
-    def _start(self, stream: int) -> None:
-        self._size(self.shape.counters)

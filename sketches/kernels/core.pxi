@@ -71,6 +71,21 @@ cdef class Core:
             if i & 0xFFFF == 0:
                 PyErr_CheckSignals()
 
+    def to_bytes(self):
+        return serialised(self)
+
+    def empty(self, stream=0):
+        """A new sketch of this shape. If it draws random numbers, `stream` picks which."""
+        return blank_like(self, stream)
+
+    def _loaded(self, Reader source not None):
+        return loaded_like(self, source)
+
+    def _merge(self, Core other not None):
+        """Saturates where `merge` raises."""
+        self._absorb(other)
+        self._add_totals(other)
+
     def _write_totals(self, Writer out not None):
         out.uint(self._mass)
         if self.weight_type == SIGNED:
@@ -159,14 +174,6 @@ cdef int take_other(Core sketch, object item, int64_t weight) except -1:
     else:
         text = (<str>item).encode() if type(item) is str else item_bytes(item)
     return take(sketch, text, len(text), weight, True) if len(text) else 0
-
-
-def blank_like(Core model not None):
-    """An object of the model's class and shape, on which `_start` has yet to run."""
-    cdef Core made = type(model).__new__(type(model))
-    made.shape, made._header = model.shape, model._header
-    made.item_type, made.weight_type = model.item_type, model.weight_type
-    return made
 
 
 cdef class CountKernel(Core):

@@ -12,6 +12,10 @@ cdef class DistinctKernel(Core):
         PyMem_Free(self.registers)
 
     def _size(self, uint32_t register_bytes, uint32_t limit, uint64_t seed):
+        self.resize(register_bytes, limit, seed)
+
+    @cython.final
+    cdef void resize(self, uint32_t register_bytes, uint32_t limit, uint64_t seed) noexcept:
         PyMem_Free(self.registers)
         self.registers, self.count = NULL, 0
         self.size, self.limit, self.seed = register_bytes, limit, seed

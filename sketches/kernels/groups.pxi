@@ -29,6 +29,7 @@ def update_groups(list sketches not None, items, weights, order, bounds):
     cdef int64_t group, i, row, start, size, weight = 1, data_size = 0, last = order_column.rows
     cdef uint64_t known = INT64_MAX
     cdef int item_type = NOTHING
+    cdef Py_ssize_t growth = 0
     cdef Core sketch
 
     if isinstance(items, tuple):
@@ -61,6 +62,7 @@ def update_groups(list sketches not None, items, weights, order, bounds):
             prefetch_block(PyList_GET_ITEM(sketches, group + 3), 128, 1)
         if group + 1 < len(sketches) and isinstance(sketches[group + 1], Core):
             (<Core>sketches[group + 1]).expect(<size_t>edges[group + 2] - edges[group + 1])
+        growth -= <Py_ssize_t>sketch.nbytes
         for i in range(edges[group], edges[group + 1]):
             row = rows[i]
             if row_weights != NULL:
@@ -79,3 +81,5 @@ def update_groups(list sketches not None, items, weights, order, bounds):
                 take(sketch, data, 0, weight, False)
             elif not isnan(numbers[row]):
                 take(sketch, <uint8_t *>(numbers + row), 8, weight, False)
+        growth += <Py_ssize_t>sketch.nbytes
+    return growth

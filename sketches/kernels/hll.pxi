@@ -61,6 +61,15 @@ cdef class HllKernel(DistinctKernel):
         self.raise_register(key)
         return ADDED
 
+    def _start(self, stream):
+        shape = self.shape
+        self.resize(shape.registers, shape.exact_up_to, shape.seed)
+
+    def _merge(self, HllKernel other not None):
+        if other.size < self.size:
+            self._coarsen(other.shape.precision)
+        self._absorb(other)
+
     def _sums(self):
         """The number of zero registers, and the sum of 2^-value over the others."""
         cdef uint32_t counts[4][64]

@@ -26,6 +26,9 @@ cdef class MisraGriesKernel(Core):
     def __dealloc__(self):
         table_free(&self.table)
 
+    def _start(self, stream):
+        self.counters = self.shape.counters
+
     def _size(self, uint32_t counters):
         self.counters = counters
 

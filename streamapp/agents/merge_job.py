@@ -21,6 +21,8 @@ from streamapp.windows.watermark import Watermark
 
 #: Partial snapshots take at most one part in this many of a task's time.
 _PARTIAL_DUTY = 10
+#: About what they take for a shard, so that a flood of keys is allowed for before it is timed.
+_SHARD_SECONDS = 0.1
 
 
 class MergeState(msgspec.Struct):
@@ -39,8 +41,8 @@ class MergeJob:
         self._watermark, self._tally = state.watermark, state.tally
         self._merger = Merger(job, task.table, task.table.scratch, row_prefix(run), state.progress)
         self._dead_letters = DeadLetters(task, job.name)
-        self._partial_at = 0.0
-        self._wait_for_partial(0.0)
+        #: When the last round of partials began, and how long it took.
+        self._partial_began, self._partial_seconds = time.monotonic(), 0.0
 
     def add(self, delta: Delta) -> None:
         for piece in delta.pieces:
@@ -60,15 +62,12 @@ class MergeJob:
         for snapshots in self._merger.finals():
             self._send(snapshots, b"1")
             yield
-        if (
-            window.partial is not None
-            and caught_up
-            and (began := time.monotonic()) >= self._partial_at
-        ):
+        if caught_up and self._partials_are_due():
+            self._partial_began = time.monotonic()
             for snapshots in self._merger.partials():
                 self._send(snapshots, b"0")
                 yield
-            self._wait_for_partial(time.monotonic() - began)
+            self._partial_seconds = time.monotonic() - self._partial_began
 
     def flush(self) -> MergeState:
         self._dead_letters.report()
@@ -78,9 +77,11 @@ class MergeJob:
         tally = msgspec.structs.replace(self._tally)
         return JobStatus(self.run, tally, self._watermark.value, self._merger.published)
 
-    def _wait_for_partial(self, took: float) -> None:
-        pause = max((self.job.window.partial or 0) / 1000, took * _PARTIAL_DUTY)
-        self._partial_at = time.monotonic() + pause - took
+    def _partials_are_due(self) -> bool:
+        if (every := self.job.window.partial) is None:
+            return False
+        cost = max(self._partial_seconds, (self._merger.shards - 1) * _SHARD_SECONDS)
+        return time.monotonic() - self._partial_began >= max(every / 1000, cost * _PARTIAL_DUTY)
 
     def _send(self, snapshots: list[Snapshot], final: bytes) -> None:
         topic, partition = self._task.names.snapshots, self._task.partition

@@ -81,6 +81,7 @@ def read_runs(
     waiting = sorted(aborted, key=lambda transaction: -transaction[1])
     aborting: set[int] = set()
     view = memoryview(data)
+    checked = np.frombuffer(data, np.uint8)  # the checksum takes its slices, and not the view's
     run = _RunBuilder(position, min(_RUN_BYTES, 8 * len(data)) + _HEADROOM)
     for start, end, magic in frames(data):
         if magic < 2:
@@ -96,7 +97,7 @@ def read_runs(
         if attributes & _CONTROL:
             aborting.discard(producer)
         elif count and not (attributes & _TRANSACTIONAL and producer in aborting):
-            if google_crc32c.value(data[start + 21 : end]) != crc:
+            if google_crc32c.value(checked[start + 21 : end]) != crc:
                 raise Damaged(f"the batch at offset {base} does not match its checksum")
             time = max_time if attributes & _APPEND_TIME else first_time
             payload = view[start + _HEADER.size : end]

@@ -9,7 +9,7 @@ from rocksdict import WriteBatch
 
 from streamapp.errors import StreamappError
 from streamapp.kafka.internals.faust_app import FaustTable
-from streamapp.rocks import DiskRows, disk_errors
+from streamapp.rocks import DiskErrors, DiskRows
 
 log = logging.getLogger(__name__)
 
@@ -73,7 +73,7 @@ class TablePartition:
             else:
                 batch.put(key, value)
         batch.put(self._table.offset_key, str(next_offset - 1).encode())
-        with disk_errors(self.path):
+        with DiskErrors(self.path):
             self._database.write(batch)
 
     def settle(self, next_offset: int) -> None:
@@ -83,7 +83,7 @@ class TablePartition:
 
     def growth(self) -> int:
         """How many rows the changes add."""
-        with disk_errors(self.path):
+        with DiskErrors(self.path):
             replaced = sum(key in self._database for key in self.changes)
         return sum(value is not None for value in self.changes.values()) - replaced
 
@@ -98,7 +98,7 @@ class TablePartition:
     def delete(self, key: bytes) -> None:
         """A row that came and went between two checkpoints never reaches the changelog."""
         self._forget(key)
-        with disk_errors(self.path):
+        with DiskErrors(self.path):
             if key in self._database:
                 self.changes[key] = None
                 self.changed_bytes += _ROW_OVERHEAD

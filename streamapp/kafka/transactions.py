@@ -15,6 +15,8 @@ from streamapp.kafka.clients import confluent_settings
 T = TypeVar("T")
 
 _TIMEOUT_SECONDS = 30
+#: When no batch is confirmed for this long, the full ones have all gone out.
+_LULL_SECONDS = 0.03
 _FORBIDDEN = (
     KafkaError.TOPIC_AUTHORIZATION_FAILED,
     KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED,
@@ -39,16 +41,17 @@ class Transactions:
 
     def __init__(self, kafka: Kafka, transactional_id: str) -> None:
         self._thread = ThreadPoolExecutor(1, "transactions")
+        self._batch_bytes = min(2**20, kafka.max_message_bytes // 2)
         self._producer: Any = Producer(
             confluent_settings(kafka)
             | {
                 "transactional.id": transactional_id,
                 "transaction.timeout.ms": _TIMEOUT_SECONDS * 1000,
                 "message.max.bytes": kafka.max_message_bytes,
-                "batch.size": min(512 * 1024, kafka.max_message_bytes // 2),
+                "batch.size": self._batch_bytes,
                 "compression.type": "lz4",
                 # A checkpoint is written whole and then flushed, and its size is bounded.
-                "linger.ms": 100,
+                "linger.ms": 5000,
                 "queue.buffering.max.messages": 2**31 - 1,
                 "queue.buffering.max.kbytes": 2**21,
                 "retry.backoff.ms": 20,
@@ -79,7 +82,10 @@ class Transactions:
         offsets: list[int] = []
         producer.begin_transaction()
         last = messages.pop()
-        self._produce(messages)
+        if self._produce(messages) > self._batch_bytes:
+            # While it flushes, librdkafka spins for as long as a batch waits behind another.
+            while producer.poll(_LULL_SECONDS):
+                pass
         producer.produce(
             last.topic,
             last.value,
@@ -92,12 +98,15 @@ class Transactions:
             raise Unsettled("the broker did not say where it wrote the checkpoint")
         return offsets[0]
 
-    def _produce(self, messages: list[Outgoing]) -> None:
+    def _produce(self, messages: list[Outgoing]) -> int:
+        """Returns about how many bytes they have."""
         produce = self._producer.produce
+        nbytes = sum([len(each.value or b"") for each in messages]) + 128 * len(messages)
         messages.reverse()
         while messages:
             each = messages.pop()
             produce(each.topic, each.value, each.key, each.partition, headers=each.headers)
+        return nbytes
 
     async def _call(self, blocking: Callable[[], T]) -> T:
         try:

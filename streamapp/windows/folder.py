@@ -1,7 +1,6 @@
 """Folds one partition's events into partial sketches, one for each pane and key."""
 
 from collections.abc import Iterator
-from operator import attrgetter
 
 import numpy as np
 
@@ -14,13 +13,12 @@ from streamapp.windows.cells import Cell, stored_metrics
 from streamapp.windows.grid import Grid
 
 _CELL_OVERHEAD = 180  # a key, its place in the dictionary, its count
-_nbytes = attrgetter("nbytes")
 
 
 class _Pane:
     def __init__(self, metrics: int) -> None:
         self.places: dict[bytes, int] = {}
-        self.events: list[int] = []
+        self.events: Ints = np.zeros(0, np.int64)
         self.sketches: list[list[State]] = [[] for _ in range(metrics)]
         self.nbytes = 0
 
@@ -33,7 +31,7 @@ class Folder:
         self._stored = stored_metrics(job)
         self._metrics = [job.metrics[index].metric for index in self._stored]
         self._panes: dict[int, _Pane] = {}
-        self._stream = stream
+        self._stream = stream % 2**63  # which leaves room to count up
 
     @property
     def nbytes(self) -> int:
@@ -56,22 +54,20 @@ class Folder:
     def _add_to_pane(self, number: int, events: Events, rows: Ints) -> None:
         pane = self._panes.get(number) or self._panes.setdefault(number, _Pane(len(self._metrics)))
         keys, order, bounds = group_rows(*events.keys, rows)
-        known, counts = pane.places, pane.events
+        known = pane.places
         places = [known.setdefault(key, len(known)) for key in keys]
-        born = len(known) - len(counts)
-        old = [place for place in places if place < len(counts)] if born else places
-        pane.nbytes += born * (_CELL_OVERHEAD + sum(map(len, keys)) // len(keys))
-        counts += [0] * born
-        for place, count in zip(places, np.diff(bounds).tolist(), strict=True):
-            counts[place] += count
+        if born := len(known) - len(pane.events):
+            pane.nbytes += born * (_CELL_OVERHEAD + sum(map(len, keys)) // len(keys))
+            pane.events = np.concatenate([pane.events, np.zeros(born, np.int64)])
+        pane.events[places] += np.diff(bounds)
 
         for metric, sketches, index in zip(self._metrics, pane.sketches, self._stored, strict=True):
-            pane.nbytes -= sum(map(_nbytes, map(sketches.__getitem__, old)))
-            sketches += [metric.new((self._stream + n) % 2**64) for n in range(born)]
-            self._stream += born
-            touched = list(map(sketches.__getitem__, places))
-            metric.update_groups(touched, *events.inputs[index], order, bounds)
-            pane.nbytes += sum(map(_nbytes, touched))
+            if born:
+                sketches += map(metric.new, range(self._stream, self._stream + born))
+                pane.nbytes += born * sketches[-1].nbytes
+                self._stream += born
+            touched = [sketches[place] for place in places]
+            pane.nbytes += metric.update_groups(touched, *events.inputs[index], order, bounds)
 
     def drain(self, before: int | None = None) -> Iterator[tuple[int, list[Cell]]]:
         """Give up each pane's cells: of all panes, or of those before this one."""
@@ -82,4 +78,4 @@ class Folder:
             columns = [[sketch.to_bytes() for sketch in column] for column in pane.sketches]
             pane.sketches.clear()
             rows = zip(*columns, strict=True) if columns else [()] * len(pane.events)
-            yield number, list(map(Cell, pane.places, pane.events, rows))
+            yield number, list(map(Cell, pane.places, pane.events.tolist(), rows))

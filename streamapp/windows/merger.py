@@ -49,6 +49,10 @@ class Merger:
         return msgspec.structs.replace(self._progress, depth=self._pages.depth)
 
     @property
+    def shards(self) -> int:
+        return 1 << self._pages.depth
+
+    @property
     def published(self) -> int | None:
         """Every window that ends by this time has given all its finals."""
         if (window := self._next_closed()) is not None:
@@ -78,11 +82,12 @@ class Merger:
             for pane in pages.panes(range(panes.start - self._memory, panes.start)):
                 for cell in pages.read(pane, shard):
                     parts.setdefault(cell.key, [])
-            self._fit_depth(parts)
+            snapshots = self._snapshots(parts, panes, final=True)
+            self._fit_depth(snapshots)
             progress.window, progress.cursor = window, shard.number + 1 << shift
             if progress.cursor == _HASHES:
                 self._leave(window)
-            yield self._snapshots(parts, panes, final=True)
+            yield snapshots
 
     def partials(self) -> Iterator[list[Snapshot]]:
         """The keys that changed, in the earliest open window that holds the change.
@@ -99,7 +104,7 @@ class Merger:
                 pages.shown(pane)
         for window, fresh in changed.items():
             panes = self._grid.panes(window)
-            for shard in (Shard(pages.depth, number) for number in range(2**pages.depth)):
+            for shard in (Shard(pages.depth, number) for number in range(self.shards)):
                 keys = {c.key for pane in fresh for c in pages.read(pane, shard, changes=True)}
                 if keys:
                     parts = self._sliding.peek(panes, shard)
@@ -117,18 +122,18 @@ class Merger:
         window = self._unpublished(self._grid.first_window(pane))
         return window if self._grid.panes(window).stop <= sealed else None
 
-    def _fit_depth(self, parts: Parts) -> None:
-        nbytes = sum([max([sum(map(len, c.sketches)) for c in cs] or [0]) for cs in parts.values()])
-        fullness = load(nbytes, len(parts))
+    def _fit_depth(self, finals: list[Snapshot]) -> None:
+        nbytes = sum([len(result["sketch"]) for s in finals for result in s.metrics.values()])
+        fullness = load(nbytes, len(finals))
         self._fullest = max(self._fullest, fullness)
-        self._pages.deepen(fullness / 2, len(parts))
+        self._pages.deepen(fullness / 2, len(finals))
 
     def _leave(self, window: int) -> None:
         pages = self._pages
         self._progress.window, self._progress.cursor = window + 1, 0
         needed = self._grid.panes(window + 1).start - self._memory
         while (pane := pages.first()) is not None and pane < needed:
-            pages.drop(pane)
+            pages.drop_first()
         if pages.first() is None:
             self._sliding.clear()
         if self._fullest < 1 / 16:

@@ -8,6 +8,7 @@ The depth follows the number of keys, so that any shard fits in memory. Changing
 nothing: a segment keeps the depth that it was written at, and reading sorts that out.
 """
 
+import heapq
 import struct
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -66,6 +67,7 @@ class Pages:
         self.depth = depth
         self._rows, self._prefix, self._metrics, self._seed = rows, prefix, metrics, seed
         self._panes: dict[int, dict[int, dict[int, _Page]]] = {}  # by pane, depth and shard
+        self._order: list[int] = []  # the same panes, as a heap
         self._serial = 0
         for key, segment in rows.scan(prefix):
             pane, depth, number, serial = _KEY.unpack(key[len(prefix) :])
@@ -80,7 +82,7 @@ class Pages:
         return sorted(pane for pane in self._panes if within is None or pane in within)
 
     def first(self) -> int | None:
-        return min(self._panes, default=None)
+        return self._order[0] if self._order else None
 
     def deepen(self, fullness: float, cells: int) -> None:
         """Halve the shards if this one is too full. A few huge cells gain nothing by that."""
@@ -115,12 +117,15 @@ class Pages:
         for segment in self._segments(pane):
             segment.fresh = False
 
-    def drop(self, pane: int) -> None:
+    def drop_first(self) -> None:
+        pane = heapq.heappop(self._order)
         for segment in self._segments(pane):
             self._rows.delete(segment.key)
         del self._panes[pane]
 
     def _page(self, pane: int, shard: Shard) -> _Page:
+        if pane not in self._panes:
+            heapq.heappush(self._order, pane)
         pages = self._panes.setdefault(pane, {}).setdefault(shard.depth, {})
         return pages.get(shard.number) or pages.setdefault(shard.number, _Page())
 

@@ -4,7 +4,19 @@ from cpython.conversion cimport PyOS_string_to_double
 
 cdef extern from *:
     """
-    /* The first of 8 bytes that is a quote, a backslash, a control or not ASCII; or else 8. */
+    /* The first of STRIDE bytes that is a quote, a backslash, a control or not ASCII. */
+    #ifdef __SSE2__
+    #include <emmintrin.h>
+    #define STRIDE 16
+    static inline int first_special(const unsigned char* p) {
+        __m128i bytes = _mm_loadu_si128((const __m128i*)p);
+        /* Bytes are signed here, so those that are not ASCII are low too. */
+        __m128i low = _mm_cmplt_epi8(_mm_xor_si128(bytes, _mm_set1_epi8(2)), _mm_set1_epi8(0x21));
+        __m128i marks = _mm_or_si128(low, _mm_cmpeq_epi8(bytes, _mm_set1_epi8(0x5C)));
+        return __builtin_ctz(_mm_movemask_epi8(marks) | 1 << STRIDE);
+    }
+    #else
+    #define STRIDE 8
     static inline int first_special(const unsigned char* p) {
         const uint64_t ones = 0x0101010101010101ULL;
         uint64_t word, marks;
@@ -15,10 +27,12 @@ cdef extern from *:
         /* XOR 2 puts the quote next to the controls. A borrow spoils only later bytes. */
         marks = ((word ^ ones * 2) - ones * 0x21) | ((word ^ ones * 0x5C) - ones) | word;
         marks &= ones * 0x80;
-        return marks ? __builtin_ctzll(marks) >> 3 : 8;
+        return marks ? __builtin_ctzll(marks) >> 3 : STRIDE;
     }
+    #endif
     """
-    int first_special(Place p) noexcept
+    enum: STRIDE
+    int first_special(Place p) noexcept  # STRIDE if there is none
     int __builtin_clzll(unsigned long long) noexcept
 
 
@@ -65,7 +79,11 @@ cdef Place json_object(Scan* s, Place p, int node, int depth) noexcept:
         p = blanks(p)
         if p[0] != c':':
             return wrong(s, p)
-        p = json_value(s, blanks(p + 1), inner, depth)
+        p = blanks(p + 1)
+        if p[0] == c'"':  # the most common value gets no call
+            p = json_string(s, p, column_at(s, inner))
+        else:
+            p = json_value(s, p, inner, depth)
         if p == NULL:
             return NULL
         p = blanks(p)
@@ -88,23 +106,26 @@ cdef Place json_array(Scan* s, Place p, int depth) noexcept:
         p = blanks(p + 1)
 
 
+cdef inline Place json_string(Scan* s, Place p, int column) noexcept:
+    cdef bint escaped
+    cdef Place end = string_end(s, p + 1, &escaped)
+    if end == NULL or column < 0:
+        return end
+    if not escaped:
+        put(s, column, p + 1, end - p - 2)
+        return end
+    cdef Py_ssize_t length = unescape(p + 1, end - 1, s.out)
+    if length < 0:
+        return stop(s, LEFT)
+    keep(s, column, length)
+    return end
+
+
 cdef inline Place json_value(Scan* s, Place p, int node, int depth) noexcept:
     cdef int column = column_at(s, node)
-    cdef bint escaped
-    cdef Place end
     cdef Py_ssize_t length
     if p[0] == c'"':
-        end = string_end(s, p + 1, &escaped)
-        if end == NULL or column < 0:
-            return end
-        if not escaped:
-            put(s, column, p + 1, end - p - 2)
-            return end
-        length = unescape(p + 1, end - 1, s.out)
-        if length < 0:
-            return stop(s, LEFT)
-        keep(s, column, length)
-        return end
+        return json_string(s, p, column)
     if is_digit(p[0]) or p[0] == c'-':
         return json_number(s, p, column)
     if p[0] == c'{' or p[0] == c'[':
@@ -190,8 +211,8 @@ cdef bint is_shortest(Place first, Place point, Place last) noexcept:
 
 cdef inline Place string_end(Scan* s, Place p, bint* escaped) noexcept:
     cdef int plain = first_special(p)
-    while plain == 8:
-        p += 8
+    while plain == STRIDE:
+        p += STRIDE
         plain = first_special(p)
     p += plain
     escaped[0] = False

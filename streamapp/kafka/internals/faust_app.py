@@ -16,7 +16,7 @@ from faust.app import BootStrategy
 from rocksdict import Options, Rdict
 
 from streamapp.config.cluster import Kafka
-from streamapp.rocks import disk_errors, open_database
+from streamapp.rocks import DiskErrors, open_database
 
 #: How many partitions of one topic may be waiting for their commits at once.
 _CONCURRENCY = 32
@@ -70,12 +70,12 @@ class FaustTable:
 
     def close(self, partition: int) -> None:
         if (database := self._store._dbs.pop(partition, None)) is not None:
-            with disk_errors(self.path(partition)):
+            with DiskErrors(self.path(partition)):
                 database.close()
 
     def destroy(self, partition: int) -> None:
         """Delete a closed partition's files."""
-        with disk_errors(self.path(partition)):
+        with DiskErrors(self.path(partition)):
             if self.path(partition).exists():
                 shutil.rmtree(self.path(partition))
 
