@@ -7,34 +7,77 @@
 cdef enum:
     UNARY = 61  # in the place of a base
 
+#: For each byte of unary code: the 0 bits before each of its 1 bits, a byte each; how many 1 bits
+#: it has; and the 0 bits after the last.
+cdef struct UnaryByte:
+    uint64_t gaps
+    uint32_t ones, rest
+
+cdef UnaryByte UNARY_BYTES[256]
+
+
+cdef void fill_unary_bytes() noexcept:
+    cdef int byte, bit
+    cdef UnaryByte *entry
+    for byte in range(256):
+        entry = UNARY_BYTES + byte
+        for bit in range(8):
+            entry.rest += 1
+            if byte >> bit & 1:
+                entry.gaps |= <uint64_t>(entry.rest - 1) << 8 * entry.ones
+                entry.ones, entry.rest = entry.ones + 1, 0
+
+
+fill_unary_bytes()
+
 
 cdef int write_unary(const uint8_t *registers, size_t size, size_t total, Writer out) except -1:
-    cdef size_t i, length = (total + size + 7) // 8
-    cdef int64_t bit = -1, before
-    cdef uint64_t word = 0
+    cdef size_t i, j, bit = 0, length = (total + size + 7) // 8
+    cdef uint64_t eight, ends, code, held = 0
     out.uint(UNARY)
     out.uint(length)
-    cdef uint8_t *words = out.room(length + 8)
-    for i in range(size):
-        before, bit = bit, bit + (registers[i] & 63) + 1
-        word = (word & -<uint64_t>(bit >> 6 == before >> 6)) | (1ULL << (bit & 63))
-        store64(words + 8 * (bit >> 6), word)
+    cdef uint8_t *bits = out.room(length + 8)
+    memset(bits, 0, length + 8)
+    for i in range(0, size, 8):
+        eight = load64(registers + i)
+        ends = (eight + 0x0101010101010101ULL) * 0x0101010101010101ULL  # running sums
+        if eight & 0xF0F0F0F0F0F0F0F0ULL or ends >> 56 > 56:
+            for j in range(8):
+                bit += (registers[i + j] & 63) + 1
+                bits[(bit - 1) >> 3] |= 1 << ((bit - 1) & 7)
+            held = bits[bit >> 3]
+        else:
+            code = 0
+            for j in range(8):
+                code |= 1ULL << (ends >> 8 * j & 63)
+            held |= code >> 1 << (bit & 7)
+            store64(bits + (bit >> 3), held)
+            held >>= ((bit & 7) + (ends >> 56)) & 56
+            bit += ends >> 56
     out.used += length
     return 0
 
 
 cdef int read_unary(uint8_t *registers, size_t size, const uint8_t *bits, size_t length) except -1:
-    cdef size_t at, bit, start = 0, count = 0, seen = 0
-    cdef uint64_t word
-    for at in range(0, length, 8):
-        word = load_few(bits + at, min(length - at, <size_t>8))
-        while word and count < size:
-            bit = 8 * at + trailing_zeros(word)
-            registers[count] = bit - start
-            seen |= bit - start
-            count, start, word = count + 1, bit + 1, word & (word - 1)
-        if word:
+    cdef size_t at, count = 0, zeros = 0
+    cdef uint64_t gaps, seen = 0
+    cdef uint8_t last[8]
+    cdef const UnaryByte *entry
+    for at in range(length):
+        entry = UNARY_BYTES + bits[at]
+        if entry.ones == 0:
+            zeros += 8
+            continue
+        gaps = entry.gaps + zeros
+        seen |= (entry.gaps & 255) + zeros
+        if count + 8 <= size:
+            store64(registers + count, gaps)
+        elif count + entry.ones <= size:
+            store64(last, gaps)
+            memcpy(registers + count, last, entry.ones)
+        else:
             corrupt("it has too many registers")
+        count, zeros = count + entry.ones, entry.rest
     if count < size or seen > 63:
         corrupt("a register is missing, or out of range")
     return 0

@@ -9,6 +9,7 @@ from pathlib import Path
 import click
 
 from streamapp import logs
+from streamapp.allocator import tune_allocator
 from streamapp.cli.options import with_config
 from streamapp.config.model import Config
 from streamapp.processes import exit_status, run_forked
@@ -64,6 +65,7 @@ def command(
     # The collector need not walk the libraries, nor wake for every few hundred cells.
     gc.freeze()
     gc.set_threshold(50_000)
+    tune_allocator(config.memory)
 
     def work(index: int) -> None:
         web = replace(config.web, port=first_port and first_port + index)

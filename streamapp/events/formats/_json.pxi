@@ -42,6 +42,7 @@ cdef int walk_json(Scan* s, Place p, object context) except -1:
     p = blanks(p + 5 if p[0] == 0 else p)
     if p[0] != c'{':
         return FOREIGN
+    s.keys_read = 0
     p = json_object(s, p, 0, 1)
     return s.verdict if p == NULL else DONE if blanks(p) == s.end else MALFORMED
 
@@ -56,30 +57,59 @@ cdef inline Place wrong(Scan* s, Place p) noexcept:
     return stop(s, CUT_OFF if p >= s.end else MALFORMED)
 
 
-cdef Place json_object(Scan* s, Place p, int node, int depth) noexcept:
-    cdef Place name
-    cdef Py_ssize_t length
+cdef inline bint starts_with(Place p, const Key* key) noexcept:
+    cdef uint64_t words[2]
+    memcpy(words, p, 16)
+    return not ((words[0] ^ key.text[0]) & key.mask[0] | (words[1] ^ key.text[1]) & key.mask[1])
+
+
+cdef Place json_key(Scan* s, Place start, int node, Key* key) noexcept:
+    """Reads a key and its colon, and notes them in `key`, with the node that they lead to."""
     cdef bint escaped
-    cdef int inner = NOWHERE
+    cdef Py_ssize_t length
+    if start[0] != c'"':
+        return wrong(s, start)
+    cdef Place p = string_end(s, start + 1, &escaped)
+    if p == NULL:
+        return NULL
+    key.node, key.inner = NOWHERE - 1, NOWHERE
+    if node != NOWHERE:
+        length = unescape(start + 1, p - 1, s.out) if escaped else p - start - 2
+        if length < 0:
+            return stop(s, LEFT)
+        key.inner = child(s, node, <Place>s.out if escaped else start + 1, length)
+    p = blanks(p)
+    if p[0] != c':':
+        return wrong(s, p)
+    length = p + 1 - start
+    if length <= 16:
+        key.node, key.length = node, length
+        memcpy(key.text, start, 16)
+        memset(key.mask, 0, 16)
+        memset(key.mask, 0xFF, length)
+    return p + 1
+
+
+cdef Place json_object(Scan* s, Place p, int node, int depth) noexcept:
+    cdef Key* key
+    cdef int inner
     p = blanks(p + 1)
     if p[0] == c'}':
         return p + 1
     while True:
-        if p[0] != c'"':
-            return wrong(s, p)
-        name = p + 1
-        p = string_end(s, name, &escaped)
-        if p == NULL:
-            return NULL
-        if node != NOWHERE:
-            length = unescape(name, p - 1, s.out) if escaped else p - 1 - name
-            inner = child(s, node, <Place>s.out if escaped else name, length)
-            if length < 0 or again(s, inner):
-                return stop(s, LEFT)
+        # Most records have the keys of the one before, in the same order.
+        key = s.keys + s.keys_read % KEYS
+        s.keys_read += 1
+        if key.node == node and starts_with(p, key):
+            p += key.length
+        else:
+            p = json_key(s, p, node, key)
+            if p == NULL:
+                return NULL
+        inner = key.inner
+        if again(s, inner):
+            return stop(s, LEFT)
         p = blanks(p)
-        if p[0] != c':':
-            return wrong(s, p)
-        p = blanks(p + 1)
         if p[0] == c'"':  # the most common value gets no call
             p = json_string(s, p, column_at(s, inner))
         else:

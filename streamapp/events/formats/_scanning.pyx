@@ -29,6 +29,7 @@ cdef enum:  # as in columns.py
 cdef enum:
     NOWHERE = -1  # the node of a value that no path leads to, or through
     PADDING = 32  # zeros after each record
+    KEYS = 64  # how many of a JSON record's keys are remembered for the next
     GROWTH = 40  # the most by which a cell's text is longer than its value in the record
 
 cdef struct Node:
@@ -36,6 +37,11 @@ cdef struct Node:
 
 cdef struct Edge:
     int32_t name, length, node
+
+cdef struct Key:  # a JSON key with its colon, of up to 16 bytes
+    uint64_t text[2]
+    uint64_t mask[2]
+    int32_t length, node, inner
 
 cdef struct Scan:
     const Node* nodes
@@ -52,6 +58,8 @@ cdef struct Scan:
     const int32_t* layout  # what a format must know beyond the record
     uint32_t schema  # whose layout it is
     int64_t items  # how many more the record's arrays may hold
+    Key keys[KEYS]
+    size_t keys_read  # in this record
 
 ctypedef const uint8_t* Place
 ctypedef int (*Walker)(Scan*, Place, object) except -1
@@ -185,6 +193,9 @@ def scan(str format, values, graph, Py_ssize_t record_bytes, int depth, context=
     s.data = s.out = <uint8_t*>address(data, 1, 0)
     s.starts, s.lengths = <int64_t*>address(starts, 8, 0), <int32_t*>address(lengths, 4, 0)
     s.rows, s.depth, s.layout = rows, depth, NULL
+    memset(s.keys, 0, sizeof(s.keys))
+    for row in range(KEYS):
+        s.keys[row].node = NOWHERE - 1
 
     for row in range(rows):
         length = source.lengths[row]
