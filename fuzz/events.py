@@ -116,7 +116,9 @@ def attempt(read, *arguments, errors=(ValueError, Undecodable)):
 
 
 def check_json(data: bytes) -> None:
-    kernel_agrees("json", [data, data])
+    """The kernel remembers keys, so each record follows itself and another."""
+    usual = SEEDS[check_json][0]
+    kernel_agrees("json", [data, data, usual, data])
 
 
 def check_msgpack(data: bytes) -> None:

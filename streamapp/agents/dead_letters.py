@@ -4,12 +4,12 @@ import logging
 import time
 from collections import Counter
 from collections.abc import Sequence
-from operator import itemgetter
+from itertools import repeat
 
 import numpy as np
 
 from sketches.columns import Ints, Texts
-from streamapp.events.batch import Records, Reject
+from streamapp.events.batch import Headers, Records, Reject
 from streamapp.events.columns import picked
 from streamapp.kafka.task import Task
 from streamapp.kafka.transactions import Outgoing
@@ -19,7 +19,6 @@ log = logging.getLogger(__name__)
 _LOG_SECONDS = 30.0
 _SLACK = 4096  # for our own headers and the batch's
 _HEADER_OVERHEAD = 10
-_row, _reason, _cause = itemgetter(0), itemgetter(1), itemgetter(1, 2)
 
 
 class DeadLetters:
@@ -36,31 +35,19 @@ class DeadLetters:
 
     def records(self, records: Records, rejects: Sequence[Reject]) -> None:
         """Each keeps its key, value and headers."""
-        rows = np.fromiter(map(_row, rejects), np.int64, len(rejects))
-        topic, partition, room = self._topic, self._partition, self._room
+        listed, reasons, details = zip(*rejects, strict=True)
+        rows, causes = np.array(listed), list(zip(reasons, details, strict=True))
         origin = self._origin(self._task.topic, self._task.partition)
-        shared = {why: _why(*why) | origin for why in set(map(_cause, rejects))}
-        letters = []
-        for why, offset, key, value, own in zip(
-            map(_cause, rejects),
-            records.offsets[rows].tolist(),
-            _pick(records.keys, rows),
-            _pick(records.values, rows),
-            map(records.headers, rows.tolist()),
-            strict=True,
-        ):
-            size = len(key or b"") + len(value or b"")
-            if own:
-                size += sum(4 * len(name) + len(v or b"") + _HEADER_OVERHEAD for name, v in own)
-            if size > room:  # the offset still leads to the whole record
-                key, value = key and key[: room // 4], value and value[: room // 2]
-                own = [("truncated", b"true")]
-            ours = shared[why].copy()
-            ours["offset"] = b"%d" % offset
-            headers = [*own, *ours.items()] if own else ours
-            letters.append(Outgoing(topic, partition, key, value, headers))
+        shared = {cause: _why(*cause) | origin for cause in set(causes)}
+        ours, offsets = list(map(shared.__getitem__, causes)), records.offsets[rows].tolist()
+        keys, values = _pick(records.keys, rows), _pick(records.values, rows)
+        place = repeat(self._topic), repeat(self._partition)
+        letters = list(map(Outgoing, *place, keys, values, ours, offsets))
+        sizes = records.keys.lengths[rows].astype(np.int64) + records.values.lengths[rows]
+        for at in np.flatnonzero((sizes > self._room // 2) | records.has_headers).tolist():
+            self._fit(letters[at], records.headers(listed[at]), ours[at])
         self._task.send(letters)
-        self._unlogged.update(map(_reason, rejects))
+        self._unlogged.update(reasons)
         self._example = f"at offset {records.offsets[rejects[-1].row]}: {rejects[-1].detail}"
 
     def notice(
@@ -85,6 +72,16 @@ class DeadLetters:
             )
             self._unlogged.clear()
             self._log_at = time.monotonic() + _LOG_SECONDS
+
+    def _fit(self, letter: Outgoing, own: Headers, ours: dict[str, bytes]) -> None:
+        """Give it the record's own headers, or cut it. Its offset still leads to the whole."""
+        key, value, room = letter.key, letter.value, self._room
+        size = len(key or b"") + len(value or b"")
+        size += sum(4 * len(name) + len(v or b"") + _HEADER_OVERHEAD for name, v in own)
+        if size > room:
+            letter.key, letter.value = key and key[: room // 4], value and value[: room // 2]
+            own = [("truncated", b"true")]
+        letter.headers = [*own, *ours.items(), ("offset", b"%d" % (letter.origin or 0))]
 
     def _origin(self, topic: str, partition: int) -> dict[str, bytes]:
         return {"job": self._job.encode(), "topic": topic.encode(), "partition": b"%d" % partition}

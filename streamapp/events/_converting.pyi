@@ -16,6 +16,7 @@ def read_numbers(
 def among(texts: Texts, allowed: Texts) -> NDArray[np.bool_]:
     """`allowed` is sorted by length and then by bytes. No value counts as the empty text."""
 
+def as_list(texts: Texts) -> list[bytes]: ...
 def not_text(texts: Texts) -> list[int]:
     """The rows that are not UTF-8."""
 

@@ -91,6 +91,15 @@ def among(texts, allowed):
     return found
 
 
+def as_list(texts):
+    cdef Column column = column_of(texts)
+    cdef Py_ssize_t row
+    return [
+        text_at(&column, row)[:column.lengths[row]] if column.lengths[row] > 0 else b""
+        for row in range(column.rows)
+    ]
+
+
 def not_text(texts):
     cdef Column column = column_of(texts)
     cdef Py_ssize_t row

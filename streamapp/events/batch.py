@@ -39,6 +39,11 @@ class Records:
     def __len__(self) -> int:
         return len(self.offsets)
 
+    @property
+    def has_headers(self) -> bool:
+        """Whether any row may have some."""
+        return self.headers is not _no_headers
+
     @classmethod
     def of(cls, values: Sequence[bytes | None], first_offset: int = 0) -> "Records":
         """Records with no keys, headers or timestamps."""

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sketches.columns import Ints, Texts
+from streamapp.events._converting import as_list
 
 #: In place of a length: the field is null or empty, absent, or has no text.
 NULL, MISSING, UNUSABLE = -1, -2, -3
@@ -43,7 +44,4 @@ class Cells:
 
 def picked(column: Texts, rows: Ints) -> list[bytes]:
     """These rows' bytes. A row with no value gives none."""
-    data, starts = column.data.data, column.starts[rows]
-    ends = starts + np.maximum(column.lengths[rows], 0)
-    spans = zip(starts.tolist(), ends.tolist(), strict=True)
-    return [data[start:end].tobytes() for start, end in spans]
+    return as_list(Texts(column.data, column.starts[rows], column.lengths[rows]))

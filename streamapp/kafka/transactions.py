@@ -30,6 +30,8 @@ class Outgoing(msgspec.Struct, gc=False):
     key: bytes | None
     value: bytes | None
     headers: Sequence[tuple[str, bytes | None]] | dict[str, bytes] | None = None
+    #: It becomes the header `offset` as the message is written, so that many can share one dict.
+    origin: int | None = None
 
 
 class Unsettled(Exception):
@@ -41,7 +43,7 @@ class Transactions:
 
     def __init__(self, kafka: Kafka, transactional_id: str) -> None:
         self._thread = ThreadPoolExecutor(1, "transactions")
-        self._batch_bytes = min(2**20, kafka.max_message_bytes // 2)
+        self._batch_bytes = min(1_000_000, kafka.max_message_bytes // 2)
         self._producer: Any = Producer(
             confluent_settings(kafka)
             | {
@@ -105,7 +107,11 @@ class Transactions:
         messages.reverse()
         while messages:
             each = messages.pop()
-            produce(each.topic, each.value, each.key, each.partition, headers=each.headers)
+            headers = each.headers
+            if each.origin is not None and type(headers) is dict:
+                headers["offset"] = b"%d" % each.origin
+            # Without callbacks or a time. Naming `headers` would make the call slower.
+            produce(each.topic, each.value, each.key, each.partition, None, None, 0, headers)
         return nbytes
 
     async def _call(self, blocking: Callable[[], T]) -> T:
