@@ -54,6 +54,10 @@ def suites(events: int) -> dict[str, list[Target]]:
     short, long = Case("Short stream", clicks(1 / 5)), Case("Ten times as long", clicks(2))
     hopping = Case("10 min windows every 10 s", replace(long.workload, size=600_000, step=10_000))
     tumbling = Case("10 s windows", replace(long.workload, size=10_000, step=10_000))
+    # Six times as dense, so that a step has as many events and finals as a standard window.
+    dense = replace(clicks(8.4, rate=60_000), step=10_000)
+    dense_hopping = Case("Dense, 10 min windows every 10 s", replace(dense, size=600_000))
+    dense_tumbling = Case("Dense, 10 s windows", replace(dense, size=10_000))
     churn = Case("1 s windows", replace(long.workload, size=1_000, step=1_000), steady.growth)
     many = max(events // 5, 1_000)
     wide = Case(f"{many:,} keys a window", every_key(many))
@@ -88,6 +92,7 @@ def suites(events: int) -> dict[str, list[Target]]:
         "tenth-bad": [speed(bad, ours, 0.5), Target("Lines logged", bad, "log_lines")],
         "hot-key": [speed(hot, ours, 0.8)],
         "hopping": [speed(hopping, tumbling, 0.8), speed(hopping, ours)],
+        "dense-hopping": [speed(dense_hopping, ours, 0.8), speed(dense_hopping, dense_tumbling)],
         "million-keys": [within_memory(wide)],
         "more-events": [
             Target("Ten times the events: CPU time", long, CPU, (short,), "at most", 11),

@@ -40,11 +40,13 @@ class Clicks:
     spread: str = "zipf"
     bad_share: float = 0.0
     format: str = "json"
+    #: Events in a second of event time.
+    rate: int = 10_000
     fields: ClassVar = Fields("ts", "site", "user", "url")
 
     def generate(self) -> Events:
         random, count = np.random.default_rng(1), self.count
-        span = 60_000 if self.spread == "even" else max(1, count // 10)
+        span = 60_000 if self.spread == "even" else max(1, count * 1_000 // self.rate)
         moments = np.arange(count) * span // count
         users = random.integers(min(_USERS, count), size=count, dtype=np.int32)
 

@@ -19,10 +19,12 @@ from streamapp.windows.grid import Grid
 from streamapp.windows.merger import Merger, Progress
 from streamapp.windows.watermark import Watermark
 
-#: Partial snapshots take at most one part in this many of a task's time.
+#: Partial snapshots take at most one part in this many of a worker's time.
 _PARTIAL_DUTY = 10
 #: About what they take for a shard, so that a flood of keys is allowed for before it is timed.
 _SHARD_SECONDS = 0.1
+#: A round that has taken this long leaves its other windows for the next.
+_ROUND_SECONDS = 0.2
 
 
 class MergeState(msgspec.Struct):
@@ -63,11 +65,7 @@ class MergeJob:
             self._send(snapshots, b"1")
             yield
         if caught_up and self._partials_are_due():
-            self._partial_began = time.monotonic()
-            for snapshots in self._merger.partials():
-                self._send(snapshots, b"0")
-                yield
-            self._partial_seconds = time.monotonic() - self._partial_began
+            yield from self._publish_partials()
 
     def flush(self) -> MergeState:
         self._dead_letters.report()
@@ -77,11 +75,21 @@ class MergeJob:
         tally = msgspec.structs.replace(self._tally)
         return JobStatus(self.run, tally, self._watermark.value, self._merger.published)
 
+    def _publish_partials(self) -> Iterator[None]:
+        resumed = self._partial_began = time.monotonic()
+        self._partial_seconds = 0.0
+        for snapshots in self._merger.partials(lambda: self._partial_seconds > _ROUND_SECONDS):
+            self._send(snapshots, b"0")
+            self._partial_seconds += time.monotonic() - resumed
+            yield
+            resumed = time.monotonic()
+
     def _partials_are_due(self) -> bool:
         if (every := self.job.window.partial) is None:
             return False
         cost = max(self._partial_seconds, (self._merger.shards - 1) * _SHARD_SECONDS)
-        return time.monotonic() - self._partial_began >= max(every / 1000, cost * _PARTIAL_DUTY)
+        pause = cost * _PARTIAL_DUTY * self._task.context.owned.get(self._task.topic, 1)
+        return time.monotonic() - self._partial_began >= max(every / 1000, pause)
 
     def _send(self, snapshots: list[Snapshot], final: bytes) -> None:
         topic, partition = self._task.names.snapshots, self._task.partition

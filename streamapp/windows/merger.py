@@ -1,6 +1,6 @@
 """Merges one job's partial sketches into windows, and turns those into snapshots."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import msgspec
 
@@ -89,10 +89,11 @@ class Merger:
                 self._leave(window)
             yield snapshots
 
-    def partials(self) -> Iterator[list[Snapshot]]:
+    def partials(self, enough: Callable[[], bool] = lambda: False) -> Iterator[list[Snapshot]]:
         """The keys that changed, in the earliest open window that holds the change.
 
-        Take the finals first, and add nothing until the last step is taken.
+        Take the finals first, and add nothing until the last step is taken. Once it is
+        `enough`, the later windows wait for the next call.
         """
         pages = self._pages
         changed: dict[int, list[int]] = {}
@@ -103,6 +104,8 @@ class Merger:
             else:
                 pages.shown(pane)
         for window, fresh in changed.items():
+            if enough():
+                return
             panes = self._grid.panes(window)
             for shard in (Shard(pages.depth, number) for number in range(self.shards)):
                 keys = {c.key for pane in fresh for c in pages.read(pane, shard, changes=True)}

@@ -102,6 +102,16 @@ def test_partials_come_for_changed_keys_only():
     assert pipeline.partials() == []
 
 
+def test_a_round_of_partials_that_is_cut_short_leaves_its_other_windows_for_the_next():
+    pipeline = Pipeline(make_config({"size": "10s", "grace": "1m"}), 1)
+    pipeline.read(0, [(1, "a", 1), (10_001, "b", 1), (20_001, "c", 1)])
+    starts = []
+    for step in pipeline.merger.partials(enough=lambda: bool(starts)):
+        starts += [snapshot.start for snapshot in step]
+    assert starts == [0]
+    assert pipeline.partials() == [(10_000, 20_000, "b", 1, 1), (20_000, 30_000, "c", 1, 1)]
+
+
 def test_for_a_below_rule_a_silent_key_gets_one_empty_final():
     config = make_config(WINDOW, alerts=[{"name": "quiet", "metric": "all", "below": 1}])
     pipeline = Pipeline(config, 1)
