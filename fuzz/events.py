@@ -148,7 +148,7 @@ def check_csv(data: bytes) -> None:
 def check_access_log(data: bytes) -> None:
     ours = attempt(_LOG.parse, data)
     line = data.decode("latin-1")
-    theirs = attempt(_THEIR_LOG.parse, line)
+    theirs = attempt(_THEIR_LOG.parse, line, errors=(ValueError, OverflowError))
     # They also take spaces in a host and in the identity, and decode every escape.
     usual = line.isascii() and line.partition(" [")[0].count(" ") == 2 and line.count("[") == 1
     if (

@@ -14,6 +14,8 @@ class _Checked(_DefaultRecordBatchPy):
     """aiokafka's compiled reader of varints checks no bounds, and can crash on a mangled batch."""
 
     def _read_msg(self):
+        if self._buffer[decode_varint_py(self._buffer, self._pos)[1]] & 0x80:
+            raise ValueError("aiokafka takes the attributes for a varint; they are one byte")
         return super()._read_msg(decode_varint_py)
 
 
