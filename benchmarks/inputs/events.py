@@ -1,12 +1,15 @@
 """A stream as columns, from which both its records and its exact results follow."""
 
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-PARTITIONS = 4
+PARTITIONS = int(os.environ.get("BENCH_PARTITIONS") or 4)
+#: Of the worker's deltas and snapshots.
+OWN_PARTITIONS = int(os.environ.get("BENCH_OWN_PARTITIONS") or PARTITIONS)
 GRACE = 10_000
 #: The key of the last record of each partition, which closes the last window and is in none.
 END_KEY = "end"

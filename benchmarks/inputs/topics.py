@@ -21,7 +21,7 @@ _CHUNK = 100_000
 def topic_of(stream: Stream) -> str:
     """The name changes with the generator, so a topic on a lasting broker is never stale."""
     code = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    digest = hashlib.sha256(repr(stream).encode() + code).hexdigest()[:10]
+    digest = hashlib.sha256(repr((stream, PARTITIONS)).encode() + code).hexdigest()[:10]
     return f"bench-input-{stream.count}-{digest}"
 
 

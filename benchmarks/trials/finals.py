@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import msgspec
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaException, Message, TopicPartition
 
-from benchmarks.inputs.events import PARTITIONS
+from benchmarks.inputs.events import OWN_PARTITIONS
 from benchmarks.inputs.workload import Exact
 
 _PATIENCE_SECONDS = 240
@@ -63,7 +63,7 @@ class _Snapshot(msgspec.Struct):
 
 class Finals(Follower):
     def __init__(self, bootstrap: str, topic: str, exact: Exact, alive: Callable[[], None]):
-        super().__init__(bootstrap, topic, PARTITIONS, alive)
+        super().__init__(bootstrap, topic, OWN_PARTITIONS, alive)
         self._exact = exact
         #: When each came, by the monotonic clock.
         self.arrivals: dict[tuple[str, int], float] = {}

@@ -8,7 +8,7 @@ from contextlib import closing
 import msgspec
 
 from benchmarks.inputs.clicks import AVRO_SCHEMA
-from benchmarks.inputs.events import GRACE, PARTITIONS
+from benchmarks.inputs.events import GRACE, OWN_PARTITIONS, PARTITIONS
 from benchmarks.trials.finals import Follower, WrongResult
 from benchmarks.trials.trial import Figures, Trial
 from streamapp.messages.status import TASK_PREFIX, TaskStatus
@@ -16,7 +16,7 @@ from tests.events.registry import MockRegistry
 from tests.support.processes import Process, wait_until
 
 MEMORY_MB = 512
-_TASKS = 3 * PARTITIONS
+_TASKS = PARTITIONS + 2 * OWN_PARTITIONS
 
 _CONFIG = """
 memory = "{memory}MB"
@@ -24,6 +24,7 @@ memory = "{memory}MB"
 [kafka]
 bootstrap = "{trial.bootstrap}"
 app = "{trial.app}"
+partitions = {partitions}
 
 [[jobs]]
 name = "bench"
@@ -53,7 +54,8 @@ above = 100_000
 def start_workers(trial: Trial, count: int = 1, grace: int = GRACE) -> list[Process]:
     """Each has an empty data directory."""
     workload, config = trial.workload, trial.directory / "bench.toml"
-    text = _CONFIG.format(trial=trial, memory=MEMORY_MB, grace=grace, **vars(workload))
+    fixed = {"memory": MEMORY_MB, "partitions": OWN_PARTITIONS}
+    text = _CONFIG.format(trial=trial, grace=grace, **fixed, **vars(workload))
     if workload.stream.format == "avro":
         registry = trial.enter_context(MockRegistry())
         registry.add(AVRO_SCHEMA)

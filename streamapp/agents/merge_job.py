@@ -88,7 +88,7 @@ class MergeJob:
         if (every := self.job.window.partial) is None:
             return False
         cost = max(self._partial_seconds, (self._merger.shards - 1) * _SHARD_SECONDS)
-        pause = cost * _PARTIAL_DUTY * self._task.context.owned.get(self._task.topic, 1)
+        pause = cost * _PARTIAL_DUTY * self._task.siblings
         return time.monotonic() - self._partial_began >= max(every / 1000, pause)
 
     def _send(self, snapshots: list[Snapshot], final: bytes) -> None:

@@ -1,6 +1,5 @@
 """`streamapp worker`."""
 
-import gc
 import logging
 import os
 from dataclasses import replace
@@ -9,10 +8,10 @@ from pathlib import Path
 import click
 
 from streamapp import logs
-from streamapp.allocator import tune_allocator
 from streamapp.cli.options import with_config
 from streamapp.config.model import Config
 from streamapp.processes import exit_status, run_forked
+from streamapp.runtime import tune_process
 
 _AGENTS = ("fold", "merge", "alert")
 
@@ -62,10 +61,7 @@ def command(
     logs.configure(log_json)
     directory = data_dir or Path(f"{config.kafka.app}-data")
     first_port = config.web.port if port is None else port
-    # The collector need not walk the libraries, nor wake for every few hundred cells.
-    gc.freeze()
-    gc.set_threshold(50_000)
-    tune_allocator(config.memory)
+    tune_process(config.memory)
 
     def work(index: int) -> None:
         web = replace(config.web, port=first_port and first_port + index)

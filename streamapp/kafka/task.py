@@ -28,6 +28,8 @@ log = logging.getLogger(__name__)
 _POLL_SECONDS = 0.1
 #: The most between checkpoints: when caught up, when behind, and when nothing was read.
 _LIVE_SECONDS, _BACKLOG_SECONDS, _QUIET_SECONDS = 1.0, 2.0, 5.0
+#: A worker with more tasks of an agent than this stretches the first two, at most so many times.
+_FEW_TASKS, _MOST_STRETCH = 6, 5
 #: An agent hears of an empty fetch only this often.
 _TICK_SECONDS = 0.25
 
@@ -96,12 +98,16 @@ class Task:
         self._end_offset = 0
         self._checkpointed_at = time.monotonic()
 
-    def share(self, fraction: float) -> int:
-        """This task's part of that fraction of the memory budget, shared by its agent's tasks."""
+    @property
+    def siblings(self) -> int:
+        """How many tasks its agent has in this worker."""
         owned, inner = self.context.owned, (self.names.deltas, self.names.snapshots)
         peers = [self.topic] if self.topic in inner else [t for t in owned if t not in inner]
-        tasks = sum(owned.get(topic, 0) for topic in peers)
-        return int(self.context.config.memory * fraction) // max(tasks, 1)
+        return max(1, sum(owned.get(topic, 0) for topic in peers))
+
+    def share(self, fraction: float) -> int:
+        """This task's part of that fraction of the memory budget, shared by its agent's tasks."""
+        return int(self.context.config.memory * fraction) // self.siblings
 
     def route(self, topic: str) -> int:
         """The partition of an output topic that this task writes to."""
@@ -114,7 +120,8 @@ class Task:
             return True
         if not pending and self.status is not None and self.position == self.status.position:
             return age >= _QUIET_SECONDS
-        return age >= (_LIVE_SECONDS if caught_up else _BACKLOG_SECONDS)
+        stretch = min(max(self.siblings / _FEW_TASKS, 1), _MOST_STRETCH)
+        return age >= stretch * (_LIVE_SECONDS if caught_up else _BACKLOG_SECONDS)
 
     async def checkpoint(self) -> None:
         began = time.monotonic()

@@ -107,7 +107,7 @@ def test_a_round_of_partials_that_is_cut_short_leaves_its_other_windows_for_the_
     pipeline.read(0, [(1, "a", 1), (10_001, "b", 1), (20_001, "c", 1)])
     starts = []
     for step in pipeline.merger.partials(enough=lambda: bool(starts)):
-        starts += [snapshot.start for snapshot in step]
+        starts.extend(snapshot.start for snapshot in step)
     assert starts == [0]
     assert pipeline.partials() == [(10_000, 20_000, "b", 1, 1), (20_000, 30_000, "c", 1, 1)]
 
