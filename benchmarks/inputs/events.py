@@ -9,7 +9,7 @@ import numpy as np
 
 PARTITIONS = int(os.environ.get("BENCH_PARTITIONS") or 4)
 #: Of the worker's deltas and snapshots.
-OWN_PARTITIONS = int(os.environ.get("BENCH_OWN_PARTITIONS") or PARTITIONS)
+OWN_PARTITIONS = int(os.environ.get("BENCH_OWN_PARTITIONS") or min(PARTITIONS, 12))
 GRACE = 10_000
 #: The key of the last record of each partition, which closes the last window and is in none.
 END_KEY = "end"

@@ -69,7 +69,7 @@ class Kafka:
     app: str
     topics: Topics
     session_timeout: int = field(default=15_000, metadata={"unit": "duration"})
-    #: Partitions of the topics that the app creates. None: as many as the widest source.
+    #: Partitions of the topics that the app creates. None: as the widest source, up to 12.
     partitions: int | None = None
     #: None: 3, or every broker of a smaller cluster.
     replication: int | None = None

@@ -15,6 +15,9 @@ from streamapp.kafka.status_topic import read_manifest, write_manifest
 
 log = logging.getLogger(__name__)
 
+#: Each costs two tasks, and these keep about as many cores merging.
+_ENOUGH_PARTITIONS = 12
+
 
 class Setup(NamedTuple):
     manifest: Manifest
@@ -41,7 +44,7 @@ def provide_topics(
     widest = max((topic.partitions for topic in sources.values()), default=1)
     for wanted in topics.plan(config):
         if wanted.follows is None:
-            partitions = wanted.partitions or widest
+            partitions = wanted.partitions or min(widest, _ENOUGH_PARTITIONS)
         elif wanted.follows in found:
             partitions = found[wanted.follows].partitions
         else:
