@@ -132,6 +132,13 @@ def test_internal_topics_follow_a_source_that_grows(app):
     assert len(app.admin.list_topics(changelog, 30).topics[changelog].partitions) == 8
 
 
+def test_a_wide_source_is_merged_in_twelve_partitions(app):
+    app.create(partitions=16)
+    app.send([event(T0)] * 32 + [LATER] * 16)
+    app.worker().wait_for("ready, with 40 tasks")
+    assert app.finals(1) == [(T0, "a", 32)]
+
+
 def test_source_data_that_expired_unread_is_reported_with_its_offsets(app):
     app.create()
     app.send([event(T0)] * 2)

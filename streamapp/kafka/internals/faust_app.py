@@ -16,6 +16,7 @@ from faust.app import BootStrategy
 from rocksdict import Options, Rdict
 
 from streamapp.config.cluster import Kafka
+from streamapp.kafka.internals.assignor import EvenAssignor
 from streamapp.rocks import DiskErrors, open_database
 
 #: How many partitions of one topic may be waiting for their commits at once.
@@ -90,6 +91,7 @@ class FaustApp:
             store="rocksdb://",
             table_standby_replicas=kafka.standbys,
             web_enabled=False,
+            PartitionAssignor=EvenAssignor,
         )
         self.app.finalize()
         self.app.conf.tabledir.mkdir(parents=True, exist_ok=True)

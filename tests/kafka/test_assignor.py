@@ -1,0 +1,44 @@
+import asyncio
+import random
+from types import SimpleNamespace
+
+import pytest
+
+from streamapp.kafka.internals.faust_app import FaustApp
+from streamapp.rocks import options_within
+
+TOPICS = ["events", "deltas"]
+
+
+def rebalance(members, partitions):
+    """Each member's active and standby partitions."""
+    cluster = SimpleNamespace(partitions_for_topic=lambda topic: set(range(partitions)))
+    asked = {name: assignor.metadata(TOPICS) for name, assignor in members.items()}
+    for name, given in next(iter(members.values())).assign(cluster, asked).items():
+        members[name].on_assignment(given)
+    return {name: (a.assigned_actives(), a.assigned_standbys()) for name, a in members.items()}
+
+
+@pytest.mark.parametrize("standbys", [0, 1])
+@pytest.mark.parametrize("partitions", [1, 4, 12])
+def test_workers_that_come_and_go_get_even_shares(tmp_path, partitions, standbys):
+    kafka = SimpleNamespace(app="shop", standbys=standbys)
+
+    async def main():
+        draws, members = random.Random(partitions), {}
+        for step in range(30):
+            if len(members) > draws.randrange(1, 8):
+                del members[draws.choice(sorted(members))]
+            else:
+                app = FaustApp(kafka, tmp_path, options_within(2**27)).app
+                members[f"{draws.random()}-{step}"] = app.assignor
+            shares = rebalance(members, partitions).values()
+            for topic in TOPICS:
+                owned = [[p for t, p in active if t == topic] for active, _ in shares]
+                assert sorted(p for each in owned for p in each) == list(range(partitions))
+                assert max(map(len, owned)) - min(map(len, owned)) <= 1
+            assert not any(active & standby for active, standby in shares)
+            copies = min(standbys, len(members) - 1) * partitions * len(TOPICS)
+            assert sum(len(standby) for _, standby in shares) == copies
+
+    asyncio.run(main())
