@@ -15,8 +15,7 @@ def growth(trial: Trial) -> Figures:
         trial.gate.touch()
         done_at = finals.collect()
     with closing(Statuses(trial)) as statuses:
-        ends = finals.offsets.items()
-        statuses.wait(lambda: all(statuses.position("alert", each) >= end for each, end in ends))
+        statuses.wait_for_alerts(finals)
     return trial.figures(meter, done_at) | {
         "memory_growth": _last_against_second(meter.resident),
         "table_growth": _last_against_second(statuses.table_bytes),

@@ -9,7 +9,7 @@ import msgspec
 
 from benchmarks.inputs.clicks import AVRO_SCHEMA
 from benchmarks.inputs.events import GRACE, OWN_PARTITIONS, PARTITIONS
-from benchmarks.trials.finals import Follower, WrongResult
+from benchmarks.trials.finals import Finals, Follower, WrongResult
 from benchmarks.trials.trial import Figures, Trial
 from streamapp.messages.status import TASK_PREFIX, TaskStatus
 from tests.events.registry import MockRegistry
@@ -94,6 +94,11 @@ class Statuses(Follower):
                 self._latest[status.agent, status.partition] = status
                 self.table_bytes.append(sum(each.state_bytes for each in self._latest.values()))
 
+    def wait_for_alerts(self, finals: Finals) -> None:
+        """Returns once the alert agent has read those finals."""
+        ends = finals.offsets.items()
+        self.wait(lambda: all(self.position("alert", each) >= end for each, end in ends))
+
     def total(self, part: str) -> int:
         jobs = [job for status in self._latest.values() for job in status.jobs.values()]
         return sum(getattr(job.tally, part) for job in jobs)
@@ -112,8 +117,7 @@ def backlog(trial: Trial, workers: int = 1) -> Figures:
     with trial.meter() as meter:
         trial.gate.touch()
         done_at = finals.collect()
-        ends = finals.offsets.items()
-        statuses.wait(lambda: all(statuses.position("alert", each) >= end for each, end in ends))
+        statuses.wait_for_alerts(finals)
     if (rejected := statuses.total("rejected")) != trial.exact.bad:
         raise WrongResult(f"{trial.exact.bad} records are bad, and {rejected} were rejected")
     lines = sum(each.log().count("\n") for each in processes)

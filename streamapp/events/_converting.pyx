@@ -26,12 +26,6 @@ cdef inline int leading_digits(Place p, int length, uint64_t* number) noexcept:
     cdef int at = 0
     cdef uint64_t value = 0
     length = min(length, 19)
-    while at + 4 <= length and (
-        is_digit(p[at]) & is_digit(p[at + 1]) & is_digit(p[at + 2]) & is_digit(p[at + 3])
-    ):  # one long multiplication for four digits
-        value = value * 10_000 + (p[at] * 1000 + p[at + 1] * 100 + p[at + 2] * 10 + p[at + 3])
-        value -= 1111 * 48
-        at += 4
     while at < length and is_digit(p[at]):
         value = value * 10 + (p[at] - c'0')
         at += 1

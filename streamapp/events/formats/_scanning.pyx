@@ -72,13 +72,10 @@ cdef inline Place stop(Scan* s, int verdict) noexcept:
 
 cdef inline int child(Scan* s, int node, Place name, Py_ssize_t length) noexcept:
     cdef const Edge* edge = s.edges + s.nodes[node].first_edge
-    cdef int i, same
+    cdef int i
     for i in range(s.nodes[node].edges):
-        if edge[i].length == length:
-            same = 0  # names are too short to repay a call of memcmp
-            while same < length and s.names[edge[i].name + same] == name[same]:
-                same += 1
-            if same == length:
+        if edge[i].length == length and (not length or s.names[edge[i].name] == name[0]):
+            if not memcmp(s.names + edge[i].name, name, length):
                 return edge[i].node
     return NOWHERE
 
