@@ -11,7 +11,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-com
 KERNELS := $(shell find sketches streamapp -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi' -o -name '*.h')
 MAKEFLAGS += --no-print-directory
 
-.PHONY: help demo test test-install lint kafka bench accuracy fuzz chaos constraints clean
+.PHONY: help demo test test-install test-upgrade lint kafka bench accuracy fuzz chaos constraints clean
 
 help:
 	@sed -n 's/^\([a-z-]*\):.* ## /\1:/p' Makefile | awk -F: '{printf "make %-13s %s\n", $$1, $$2}'
@@ -24,6 +24,9 @@ test: setup-test ## Run the tests, on Apache Kafka if Docker or Java and Maven a
 
 test-install: setup-test ## Install from a wheel, from git and as the image does, and run the demo from each
 	$(BIN)/pytest tests/packaging/installs.py $(ARGS)
+
+test-upgrade: setup-test ## Install the first release beside the checkout, and upgrade its workers
+	$(BIN)/pytest -n $(JOBS) tests/upgrade/upgrades.py $(ARGS)
 
 lint: setup-lint ## Run ruff, mypy and the import rules
 	$(BIN)/ruff check .

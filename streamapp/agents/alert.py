@@ -13,13 +13,17 @@ from streamapp.messages import snapshot
 _VERSION = 1
 
 
+def decode_state(saved: bytes) -> dict[str, int]:
+    return versions.unpack("alert agent's state", _VERSION, saved, dict[str, int])
+
+
 class Alerts:
     def __init__(self, task: Task, saved: bytes | None) -> None:
         self._task, jobs = task, task.context.config.jobs
         self._alerter = Alerter(jobs, task.table)
         self._watched = {job.name.encode() for job in jobs if job.alerts}
         #: The run of each job that the stored rows belong to.
-        self._runs = versions.unpack("table row", _VERSION, saved, dict[str, int]) if saved else {}
+        self._runs = decode_state(saved) if saved else {}
         self._fired = False
 
     async def take(self, batch: Fetched) -> None:

@@ -45,16 +45,16 @@ class Arena:
     def data_dir(self, slot):
         return self.directory / f"{self.app}-{slot}"
 
-    def spawn(self, slot, sabotage=None, wrapper=()):
+    def spawn(self, slot, sabotage=None, wrapper=(), program=STREAMAPP):
         """A worker that the arena does not look after."""
-        what = sabotage or self._sabotage
-        program = (sys.executable, "-m", "tests.chaos.sabotage", what) if what else STREAMAPP
+        if what := sabotage or self._sabotage:
+            program = (sys.executable, "-m", "tests.chaos.sabotage", what)
         flags = ("--data-dir", self.data_dir(slot), "--port", 0)
         return Process([*wrapper, *program, "worker", self.config, *flags], cwd=_CHECKOUT)
 
-    def start(self, slot=None):
+    def start(self, slot=None, program=STREAMAPP):
         slot = self.free_slot() if slot is None else slot
-        self.workers[slot] = self.spawn(slot)
+        self.workers[slot] = self.spawn(slot, program=program)
 
     def free_slot(self):
         return min(set(range(len(self.workers) + 1)) - self.workers.keys())

@@ -6,7 +6,7 @@ from pathlib import Path
 import msgspec
 import pytest
 
-from streamapp.agents import fold, merge
+from streamapp.agents import alert, fold, merge
 from streamapp.errors import StreamappError
 from streamapp.kafka.manifest import Manifest, identity, reconciled
 from streamapp.kafka.recovery import Head
@@ -57,3 +57,7 @@ def test_the_open_windows_of_version_1_give_their_finals():
 def test_an_unchanged_job_fits_the_manifest_of_version_1():
     stored = Manifest.decode(bytes.fromhex(V1["manifest"]))
     assert reconciled(stored, {"j": identity(samples.CONFIG.jobs[0], "id")}) is stored
+
+
+def test_the_alert_agents_state_of_version_1_opens():
+    assert alert.decode_state(bytes.fromhex("0181a16a03")) == {"j": 3}

@@ -5,6 +5,7 @@ from contextlib import asynccontextmanager, closing
 
 import pytest
 from faust.types import TP
+from rocksdict import Rdict
 
 from streamapp.config.cluster import Kafka, Topics
 from streamapp.kafka.internals.faust_app import FaustApp, Turn
@@ -99,3 +100,13 @@ async def test_reads_see_the_changes_and_a_passing_row_is_never_logged(faust, de
         partition.delete(b"c")
         assert list(partition.scan(b"")) == [(b"a", b"1"), (b"b", b"2")]
         assert (partition.changes, partition.growth()) == ({b"b": b"2", b"c": None}, 0)
+
+
+@with_faust
+async def test_a_table_lies_on_disk_as_version_1_left_it(faust, deliver, table):
+    with closing(TablePartition(table, 3, "id")) as partition:
+        partition.apply([(b"key", b"value")], next_offset=8)
+    assert table.path(3).parts[-3:] == ("v1", "tables", "a.changelog-3.db")
+    with closing(Rdict(str(table.path(3)), options_within(2**26))) as files:
+        rows = dict(files.items())
+    assert rows == {b"key": b"value", b"_origin": b"id", b"__faust\0offset__": b"7"}

@@ -60,8 +60,9 @@ class App(ExitStack):
         head = f'[kafka]\nbootstrap = "{self.bootstrap}"\napp = "{self.name}"\n'
         self.config.write_text(f'{head}session_timeout = "3s"\n{kafka}\n{"".join(jobs)}')
 
-    def worker(self, directory="data", *flags):
-        return self.enter_context(Worker(self.config, self.directory / directory, *flags))
+    def worker(self, directory="data", *flags, **options):
+        worker = Worker(self.config, self.directory / directory, *flags, **options)
+        return self.enter_context(worker)
 
     def run(self, command, *flags, **options):
         return streamapp(command, self.config, *flags, **options)

@@ -28,12 +28,12 @@ def wait_until(condition: Callable[[], T], seconds: float = 60, every: float = 0
     return result
 
 
-def streamapp(*arguments: object, **options) -> subprocess.CompletedProcess:
+def streamapp(*arguments: object, program=STREAMAPP, **options) -> subprocess.CompletedProcess:
     """Runs a command to its end, with its output as text. Options go to `subprocess.run`."""
     options = {"capture_output": True, "text": True, "timeout": 120, **options}
     if "input" not in options:
         options.setdefault("stdin", subprocess.DEVNULL)
-    return subprocess.run([*STREAMAPP, *map(str, arguments)], **options)
+    return subprocess.run([*program, *map(str, arguments)], **options)
 
 
 class Process:
@@ -107,12 +107,12 @@ class Process:
 class Worker(Process):
     """`streamapp worker`. Its web server is on `port`, a free one unless the flags name one."""
 
-    def __init__(self, config_path: Path, data_dir: Path, *flags: object, env=None):
+    def __init__(self, config: Path, data_dir: Path, *flags: object, env=None, program=STREAMAPP):
         words = [str(flag) for flag in flags]
         if "--port" not in words:
             words += ["--port", str(free_port())]
         self.port = int(words[words.index("--port") + 1])
-        super().__init__([*STREAMAPP, "worker", config_path, "--data-dir", data_dir, *words], env)
+        super().__init__([*program, "worker", config, "--data-dir", data_dir, *words], env)
 
     def wait_ready(self, seconds: float = 90) -> "Worker":
         self.wait_for(r"(?i)\bready\b", seconds)

@@ -1,0 +1,179 @@
+"""`make test-upgrade`: this checkout's workers go on from where a released one stopped.
+
+Installing the release takes a minute and the network, so these are not among the ordinary tests.
+"""
+
+import json
+import os
+import random
+import shutil
+import signal
+import time
+
+import msgpack
+import pytest
+
+from sketches.registry import algorithms
+from tests.chaos import verdict
+from tests.chaos.arena import Arena
+from tests.support import releases
+from tests.support.apps import T0, App
+from tests.support.processes import STREAMAPP, streamapp, wait_until
+
+pytestmark = pytest.mark.timeout(600)
+
+
+@pytest.fixture(scope="session")
+def old():
+    """The released `streamapp` command."""
+    return (releases.install(releases.FIRST_RELEASE).streamapp,)
+
+
+@pytest.fixture
+def arena(real_broker, old, tmp_path):
+    with Arena(real_broker.bootstrap, tmp_path, seed=2, rate=2000, per_pane=4000) as running:
+        yield running
+
+
+def finals_in(arena):
+    return verdict.published(arena.bootstrap, arena.app)[0]
+
+
+def wait_for_more_finals(arena):
+    before = finals_in(arena).total()
+    wait_until(lambda: finals_in(arena).total() > before, every=0.5)
+
+
+def databases(directory):
+    """RocksDB writes a new IDENTITY file whenever it makes a database."""
+    return {path: path.read_text() for path in directory.rglob("IDENTITY")}
+
+
+def printed(program, *arguments):
+    done = streamapp(*arguments, program=program)
+    assert done.returncode == 0, done.stderr
+    return [json.loads(line) for line in done.stdout.splitlines()]
+
+
+def in_any_order(messages):
+    return sorted(json.dumps(message, sort_keys=True) for message in messages)
+
+
+@pytest.mark.parametrize("disk", ["kept", "lost"])
+def test_it_goes_on_in_mid_window(arena, old, disk):
+    arena.start(0, old)
+    arena.settle()
+    wait_for_more_finals(arena)
+    assert arena.workers.pop(0).stop() == 0
+    published = sum(final[3] for final in finals_in(arena) if final[0] == "sites")
+    tally = verdict.tallies(arena.bootstrap, arena.app)["sites"]
+    assert tally["counted"] > published, "it must leave open windows behind"
+    left = databases(arena.data_dir(0))
+    assert left
+
+    if disk == "lost":
+        shutil.rmtree(arena.data_dir(0))
+    arena.start(0)
+    arena.settle()
+    wait_for_more_finals(arena)
+    assert arena.judge() == []
+    if disk == "kept":
+        assert databases(arena.data_dir(0)).items() >= left.items()
+
+
+def test_a_rolling_upgrade_and_the_old_commands(arena, old):
+    arena.start(0, old)
+    arena.start(1, old)
+    arena.settle()
+    wait_for_more_finals(arena)
+
+    assert arena.workers.pop(0).stop() == 0
+    arena.start(0)
+    arena.settle()
+    wait_for_more_finals(arena)
+    # Each release must fence the other, which wakes believing that it still owns its partitions.
+    for sleeper, other in ((1, 0), (0, 1)):
+        os.kill(arena.workers[sleeper].pid, signal.SIGSTOP)
+        arena.settle([arena.workers[other]])
+        wait_for_more_finals(arena)
+        os.kill(arena.workers[sleeper].pid, signal.SIGCONT)
+        time.sleep(1)
+        arena.settle()
+
+    assert arena.workers.pop(1).stop() == 0
+    arena.start(1)
+    arena.settle()
+    wait_for_more_finals(arena)
+    assert arena.judge() == []
+
+    finals, alerts = verdict.expected(arena.load)
+    letters = 2 * (arena.load.tally["late"] + arena.load.tally["rejected"])
+    for flag, count in (("--finals", finals.total()), ("--alerts", alerts.total())):
+        assert_both_print(old, count, "tail", arena.config, flag, "--until-end")
+    assert_both_print(old, letters, "tail", arena.config, "--dead-letters", "--until-end")
+    [merged] = assert_both_print(old, 1, "query", arena.config, "--job", "sites", "--all-keys")
+    assert merged["events"] == arena.load.tally["counted"]
+
+
+def assert_both_print(old, count, *arguments):
+    by_old = printed(old, *arguments)
+    assert len(by_old) == count
+    assert in_any_order(by_old) == in_any_order(printed(STREAMAPP, *arguments))
+    return by_old
+
+
+#: Every algorithm whose result does not depend on how the stream was split, at these sizes.
+METRICS = [("distinct", name, "user") for name in algorithms("distinct")[:5]] + [
+    ("top", "misra-gries", "page"),
+    ("count", "exact", None),
+    ("prefixes", "dyadic-count-min", "bytes"),
+    ("frequency", "count-min", "page"),
+    ("moment", "ams", "page"),
+    ("membership", "bloom", "user"),
+    ("quantiles", "ddsketch", "bytes"),
+]
+RULES = """alerts = [
+  { name = "busy", metric = "count-exact", above = 20, cooldown = "10m" },
+  { name = "rise", metric = "top-misra-gries", rise_above = 3, baseline = 3, min_events = 100 },
+  { name = "quiet", metric = "count-exact", below = 1 },
+]"""
+
+
+def test_open_sketches_and_the_rules_memory_carry_over(real_broker, old, tmp_path):
+    """The cooldown and the baseline are the old worker's, and the new one must honour them."""
+    draw = random.Random(5).randrange
+    rates = {second: 30 if 50 <= second < 60 else 3 for second in range(80)}
+    events = [
+        {"t": T0 + 1000 * second, "key": key, "user": draw(500), "page": draw(3), "bytes": draw(99)}
+        for second, rate in rates.items()
+        for key in ("a", "b")[: 2 if second < 40 else 1]
+        for _ in range(rate)
+    ]
+    events.append({"t": T0 + 200_000, "key": "last"})
+    lines = [json.dumps(event) for event in events]
+    (tmp_path / "all.jsonl").write_text("\n".join(lines))
+    half = sum(event["t"] < T0 + 45_000 for event in events)
+    metrics = "".join(
+        f'metrics.{kind}-{name} = {{ kind = "{kind}", algorithm = "{name}"'
+        + (f', field = "{field}" }}\n' if field else " }\n")
+        for kind, name, field in METRICS
+    )
+
+    with App(real_broker.bootstrap, tmp_path) as app:
+        app.configure(app.job(more=metrics + RULES).replace('"500ms"', '"never"'))
+        app.create(partitions=1)
+        app.send(lines[:half])
+        first = app.worker(program=old)
+        app.counted(half)
+        wait_until(lambda: len(app.read("alerts")) == 2 and len(app.snapshots()) == 8)
+        assert first.stop() == 0
+        app.send(lines[half:])
+        app.worker()
+
+        offline = printed(old, "run", app.config, tmp_path / "all.jsonl")
+        due = [message for message in offline if message["key"]["key"] != "last"]
+        wait_until(lambda: len(app.snapshots()) + len(app.read("alerts")) >= len(due))
+        alerts = [msgpack.unpackb(record.value()) for record in app.read("alerts")]
+        finals = printed(old, "tail", app.config, "--finals", "--until-end")
+    assert {alert["rule"] for alert in alerts} == {"busy", "rise", "quiet"}
+    assert in_any_order(finals + alerts) == in_any_order(due)
