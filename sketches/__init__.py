@@ -1,12 +1,12 @@
 """Mergeable streaming sketches, each with error bounds and a versioned byte format."""
 
+import sys
+
 from sketches import amplifiers, catalogue, hashing
 from sketches._kernels import Reader, Writer
 from sketches.base import Sketch
-from sketches.bloom import BloomFilter
 from sketches.counting.exact import ExactCount
 from sketches.counting.morris import Morris, MorrisPlus, MorrisPlusPlus
-from sketches.ddsketch import DDSketch
 from sketches.distinct.ams import AmsDistinct
 from sketches.distinct.hll import HyperLogLog
 from sketches.distinct.kmv import KMV
@@ -20,13 +20,19 @@ from sketches.frequency.count_sketch import CountSketch
 from sketches.frequency.dyadic import DyadicCountMin
 from sketches.frequency.frequent import FrequentCountMin, FrequentCountSketch
 from sketches.frequency.misra_gries import MisraGries
+from sketches.membership.bloom import BloomFilter
 from sketches.moments.hashed import Moment
 from sketches.moments.sampled import SampledMoment
 from sketches.moments.second import SecondMoment
+from sketches.quantiles.ddsketch import DDSketch
 from sketches.registry import register
-from sketches.reservoir import Reservoir
+from sketches.sampling.reservoir import Reservoir
 
 catalogue.register_all()
+
+# The import paths that the first release gave these three modules.
+for _name, _cls in (("bloom", BloomFilter), ("ddsketch", DDSketch), ("reservoir", Reservoir)):
+    globals()[_name] = sys.modules[f"sketches.{_name}"] = sys.modules[_cls.__module__]
 
 __all__ = [
     "KMV",

@@ -1,9 +1,7 @@
 """The library's own algorithms, under the names that a config uses."""
 
-from sketches.bloom import BloomFilter
 from sketches.counting.exact import ExactCount
 from sketches.counting.morris import MorrisPlus, MorrisPlusPlus, smaller_morris
-from sketches.ddsketch import DDSketch
 from sketches.distinct.ams import AmsDistinct
 from sketches.distinct.hll import HyperLogLog
 from sketches.distinct.kmv import KMV
@@ -14,10 +12,12 @@ from sketches.frequency.count_sketch import CountSketch
 from sketches.frequency.dyadic import DyadicCountMin
 from sketches.frequency.frequent import FrequentCountMin, FrequentCountSketch
 from sketches.frequency.misra_gries import MisraGries
+from sketches.membership.bloom import BloomFilter
 from sketches.moments.hashed import Moment, moment_for
 from sketches.moments.second import SecondMoment
+from sketches.quantiles.ddsketch import DDSketch
 from sketches.registry import register
-from sketches.reservoir import Reservoir
+from sketches.sampling.reservoir import Reservoir
 
 
 def _reservoir(k: int = 10) -> Reservoir:

@@ -9,22 +9,19 @@ follow the point, so 0.95 takes two bytes.
 
 import dataclasses
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, get_type_hints
+from typing import Any, get_type_hints
 
 from sketches._kernels import Reader, Writer
 from sketches.errors import FormatError, ParameterError
 from sketches.plugins import load_plugins
 
-if TYPE_CHECKING:
-    from sketches.base import Sketch
-
 VERSION = 1
 _ANY = 2**64 - 1
 
-_classes: dict[int | str, tuple["type[Sketch[Any]]", type]] = {}
+_classes: dict[int | str, tuple[Any, type]] = {}
 
 
-def register_format(tag: int | str, cls: "type[Sketch[Any]]", shape: type) -> None:
+def register_format(tag: int | str, cls: type, shape: type) -> None:
     taken = _classes.setdefault(tag, (cls, shape))[0]
     if taken is not cls:
         raise TypeError(f"{taken.__name__} already has the tag {tag!r}")
@@ -61,7 +58,8 @@ def from_bytes(data: bytes | bytearray | memoryview) -> Any:
 
 
 @lru_cache(maxsize=64)
-def _model(header: bytes) -> "Sketch[Any]":
+def _model(header: bytes) -> Any:
+    """An empty sketch of the class and shape that the header names."""
     source = Reader(header)
     tag = source.uint(_ANY) or source.blob().decode(errors="replace")
     if tag not in _classes and isinstance(tag, str):

@@ -13,7 +13,7 @@ _EXPORTS = {
     "install": "streamapp.plugin",
     "load_config": "streamapp.config.load",
     "query": "streamapp.queries.api",
-    "subscribe": "streamapp.subscription",
+    "subscribe": "streamapp.queries.subscription",
 }
 
 __all__ = sorted(_EXPORTS)

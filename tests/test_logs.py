@@ -4,7 +4,7 @@ import sys
 
 SCRIPT = """
 import logging, sys
-from streamapp import logs
+from streamapp.worker import logs
 logs.configure(json=sys.argv[1] == "json")
 logging.getLogger("faust").info("chatter")
 logging.getLogger("streamapp.x").info("key %s", "a\\x1b[2J\\nb")

@@ -1,14 +1,14 @@
 """The alert agent: snapshots in, alerts out."""
 
-from streamapp import versions
 from streamapp.alerts.alerter import Alerter
+from streamapp.engine.task import Saved, Task
 from streamapp.events.batch import Records
 from streamapp.kafka.internals.fetcher import Fetched
 from streamapp.kafka.record_batches import read_own
-from streamapp.kafka.task import Saved, Task
 from streamapp.kafka.transactions import Outgoing
 from streamapp.messages import alert as wire
 from streamapp.messages import snapshot
+from streamapp.storage import versions
 
 _VERSION = 1
 

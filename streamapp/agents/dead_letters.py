@@ -9,9 +9,9 @@ from itertools import repeat
 import numpy as np
 
 from sketches.columns import Ints, Texts
+from streamapp.engine.task import Task
 from streamapp.events.batch import Headers, Records, Reject
 from streamapp.events.columns import picked
-from streamapp.kafka.task import Task
 from streamapp.kafka.transactions import Outgoing
 
 log = logging.getLogger(__name__)

@@ -6,15 +6,16 @@ import time
 
 import msgspec
 
-from streamapp import versions
 from streamapp.agents.fold_job import FoldJob, FoldState
 from streamapp.config.model import Config
+from streamapp.engine.task import Saved, Task
 from streamapp.events.batch import Events, Records
 from streamapp.events.decoder import Decoder, Unavailable
+from streamapp.instants import wall_time
 from streamapp.kafka.internals.fetcher import Fetched
 from streamapp.kafka.record_batches import Refused, read_runs
-from streamapp.kafka.task import Saved, Task
 from streamapp.messages.status import JobStatus
+from streamapp.storage import versions
 
 log = logging.getLogger(__name__)
 
@@ -100,7 +101,7 @@ class Fold:
             await task.checkpoint()
 
     async def _add(self, records: Records) -> bool:
-        now = time.time_ns() // 1_000_000
+        now = wall_time()
         decoded = await self._source.decode(records, now)
         for job, events in zip(self._jobs, decoded or (), strict=False):
             job.add(records, events, now)

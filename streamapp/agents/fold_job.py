@@ -9,14 +9,15 @@ import numpy as np
 from streamapp.agents.dead_letters import DeadLetters
 from streamapp.config.model import Job
 from streamapp.config.units import show_duration
+from streamapp.engine.task import Task
 from streamapp.events.batch import FILTERED, REJECTED, TOMBSTONE, Events, Records, rejects_at
+from streamapp.instants import WallTime
 from streamapp.kafka.record_batches import Refused
-from streamapp.kafka.task import Task
 from streamapp.kafka.transactions import Outgoing
-from streamapp.messages.deltas import Piece, encode_deltas
+from streamapp.messages.deltas import Mark, Piece, encode_deltas
 from streamapp.messages.status import Tally
 from streamapp.windows.cells import Cell, encode_segments, hash_seed
-from streamapp.windows.clock import Mark, PartitionClock
+from streamapp.windows.clock import PartitionClock
 from streamapp.windows.folder import Folder
 
 
@@ -43,7 +44,7 @@ class FoldJob:
     def nbytes(self) -> int:
         return self._folder.nbytes + self._piece_bytes
 
-    def add(self, records: Records, events: Events, now: int) -> None:
+    def add(self, records: Records, events: Events, now: WallTime) -> None:
         skip = int(np.searchsorted(records.offsets, self.position))
         on_time, late = self.clock.read(events, records.timestamps, now, skip)
         self._folder.add(events, on_time)

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from itertools import chain
 
-from streamapp import versions
 from streamapp.agents.merge_job import MergeJob, MergeState, row_prefix
+from streamapp.engine.task import Saved, Task
 from streamapp.errors import StreamappError
 from streamapp.kafka.internals.fetcher import Fetched
 from streamapp.kafka.record_batches import read_pairs
-from streamapp.kafka.task import Saved, Task
 from streamapp.messages.deltas import Delta, decode_delta
+from streamapp.storage import versions
 
 _VERSION = 1
 

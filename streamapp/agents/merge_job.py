@@ -7,8 +7,8 @@ import msgspec
 
 from streamapp.agents.dead_letters import DeadLetters
 from streamapp.config.model import Job
+from streamapp.engine.task import Task
 from streamapp.events.keys import key_fields
-from streamapp.kafka.task import Task
 from streamapp.kafka.transactions import Outgoing
 from streamapp.messages import snapshot as wire
 from streamapp.messages.deltas import Delta, Piece
@@ -16,7 +16,7 @@ from streamapp.messages.snapshot import Snapshot
 from streamapp.messages.status import JobStatus, Tally
 from streamapp.windows.cells import decode_segment
 from streamapp.windows.grid import Grid
-from streamapp.windows.merger import Merger, Progress
+from streamapp.windows.merger import Bookmark, Merger
 from streamapp.windows.watermark import Watermark
 
 #: Partial snapshots take at most one part in this many of a worker's time.
@@ -29,7 +29,7 @@ _ROUND_SECONDS = 0.2
 
 class MergeState(msgspec.Struct):
     watermark: Watermark = msgspec.field(default_factory=Watermark)
-    progress: Progress = msgspec.field(default_factory=Progress)
+    progress: Bookmark = msgspec.field(default_factory=Bookmark)
     tally: Tally = msgspec.field(default_factory=Tally)
 
 

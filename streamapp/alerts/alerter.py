@@ -9,7 +9,7 @@ from streamapp.alerts.readings import Reading, breaches, readings, reads_partial
 from streamapp.config.model import Job, Rule
 from streamapp.messages.alert import Alert
 from streamapp.messages.snapshot import Snapshot
-from streamapp.rows import Rows
+from streamapp.storage.rows import Rows
 
 #: A key's baseline is dropped once the key has been silent for this many times its length.
 _BASELINE_LIFE = 4

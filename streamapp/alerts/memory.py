@@ -14,8 +14,8 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from streamapp import versions
-from streamapp.rows import Rows
+from streamapp.storage import versions
+from streamapp.storage.rows import Rows
 
 T = TypeVar("T")
 _VERSION = 1

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import click
 
 from sketches.metric import Metric
+from streamapp.catalog import topics
 from streamapp.cli.options import with_config
 from streamapp.cli.render import printable
 from streamapp.config.model import Config, Job, Rule
 from streamapp.config.units import show_duration, show_size
 from streamapp.events.decoder import Decoder
-from streamapp.kafka import topics
 from streamapp.kafka.clients import check_certificates, require_broker
 
 _TESTS = {

@@ -4,10 +4,10 @@ import asyncio
 
 import click
 
-from streamapp import logs
 from streamapp.cli.options import with_config
 from streamapp.config.model import Config
 from streamapp.errors import StreamappError
+from streamapp.worker import logs
 
 
 @click.command()

@@ -12,6 +12,7 @@ from streamapp.drafting.sample import sample_file
 from streamapp.drafting.timing import require_clock
 from streamapp.events.batch import NO_TIME, Records
 from streamapp.events.decoder import Decoder
+from streamapp.instants import wall_time
 
 
 class Pace:
@@ -27,7 +28,7 @@ class Pace:
 
     def due(self, records: Records) -> NDArray[np.float64]:
         """On the monotonic clock. A record with no usable time is due at once."""
-        [events] = self._decoder.decode(records, now=time.time_ns() // 10**6)
+        [events] = self._decoder.decode(records, now=wall_time())
         known = events.times != NO_TIME
         due = np.zeros(len(records))
         if known.any():

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import click
 
-from streamapp import logs
 from streamapp.cli.options import with_config
 from streamapp.config.model import Config
 from streamapp.queries.arguments import parse_key
+from streamapp.worker import logs
 
 
 @click.command()

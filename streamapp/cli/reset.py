@@ -22,7 +22,7 @@ from streamapp.kafka.clients import require_broker
 @click.option("--yes", is_flag=True, help="Do not ask.")
 def command(config: Config, names: tuple[str, ...], to: str, yes: bool) -> None:
     """Drop jobs' open windows and start them anew: after a change, or to backfill."""
-    from streamapp.kafka.reset import Position, require_stopped, reset
+    from streamapp.catalog.reset import Position, require_stopped, reset
 
     jobs = {job.name: job for job in config.jobs}
     if unknown := set(names) - jobs.keys():

@@ -2,7 +2,6 @@
 
 import sys
 import tempfile
-import time
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import closing
@@ -20,8 +19,9 @@ from streamapp.events.decoder import Decoder
 from streamapp.events.files.day_numbers import DAY_NUMBERS, like_day_numbers
 from streamapp.events.files.hints import Hints
 from streamapp.events.files.source import EventFile
+from streamapp.instants import wall_time
 from streamapp.messages.plain import to_json
-from streamapp.rocks import DiskRows, open_database, options_within
+from streamapp.storage.rocks import DiskRows, open_database, options_within
 from streamapp.windows.offline import Offline
 
 _SHOWN_REJECTS = 20
@@ -79,7 +79,7 @@ def _read(file: EventFile, config: Config, offline: Offline, rejects: _Rejects) 
     decoder = Decoder([_for_file(job, file) for job in config.jobs], config.limits)
     doubted: set[str] = set()
     for records in with_progress(file):
-        decoded = decoder.decode(records, now=time.time_ns() // 10**6)
+        decoded = decoder.decode(records, now=wall_time())
         for job, events in zip(config.jobs, decoded, strict=True):
             offline.add(job, events)
             if job.name not in doubted and like_day_numbers(events.times, job.reading):

@@ -6,15 +6,15 @@ from contextlib import closing, suppress
 
 import click
 
-from streamapp import logs
 from streamapp.cli.options import with_config
 from streamapp.cli.render import Message, Printer
 from streamapp.config.model import Config
-from streamapp.kafka.feed import Feed, alert_of, snapshot_of
 from streamapp.kafka.reader import Record
 from streamapp.messages.dead_letter import read_dead_letter
 from streamapp.messages.wire import Foreign
 from streamapp.queries.arguments import find_job
+from streamapp.queries.feed import Feed, alert_of, snapshot_of
+from streamapp.worker import logs
 
 log = logging.getLogger(__name__)
 

@@ -1,17 +1,11 @@
 """`streamapp worker`."""
 
-import logging
-import os
-from dataclasses import replace
 from pathlib import Path
 
 import click
 
-from streamapp import logs
 from streamapp.cli.options import with_config
 from streamapp.config.model import Config
-from streamapp.processes import exit_status, run_forked
-from streamapp.runtime import tune_process
 
 _AGENTS = ("fold", "merge", "alert")
 
@@ -56,19 +50,9 @@ def command(
     log_json: bool,
 ) -> None:
     """Run the jobs on Kafka. Start more workers to scale out."""
-    from streamapp.worker import run_worker  # Faust is slow to import, and --help needs none of it
+    from streamapp.worker.launch import launch  # Faust is slow to import, and --help needs none
 
-    logs.configure(log_json)
     directory = data_dir or Path(f"{config.kafka.app}-data")
-    first_port = config.web.port if port is None else port
-    tune_process(config.memory)
-
-    def work(index: int) -> None:
-        web = replace(config.web, port=first_port and first_port + index)
-        own = directory / f"process-{index}" if index else directory
-        run_worker(replace(config, web=web), own, agents)
-
-    status = run_forked(processes, work) if processes > 1 else exit_status(lambda: work(0))
-    logging.shutdown()
-    # A thread may still be waiting on a broker that is down, and has nothing to save.
-    os._exit(status)
+    launch(
+        config, directory, config.web.port if port is None else port, processes, agents, log_json
+    )

@@ -10,14 +10,15 @@ from confluent_kafka import Producer
 
 from streamapp.config.cluster import Kafka
 from streamapp.config.load import load_config
-from streamapp.demo.traffic import BEAT_SECONDS, Traffic, now, until_signal
+from streamapp.demo.traffic import BEAT_SECONDS, Traffic, until_signal
 from streamapp.demo.worker import ChildWorker
+from streamapp.instants import wall_time
 from streamapp.kafka.clients import confluent_settings
 from streamapp.kafka.embedded import EmbeddedBroker
-from streamapp.kafka.feed import alert_of, snapshot_of
 from streamapp.kafka.reader import Reader
 from streamapp.messages.alert import Alert
 from streamapp.messages.snapshot import Snapshot
+from streamapp.queries.feed import alert_of, snapshot_of
 
 CONFIG = Path(__file__).with_name("demo.toml")
 
@@ -49,11 +50,11 @@ def run_demo(display: Display, port: int, seconds: float | None) -> None:
             traffic.send()
             for snapshot in filter(None, map(snapshot_of, snapshots.poll(0))):
                 # Only now, so that a slow start cannot make anyone miss the story.
-                clicks.story_start = clicks.story_start or now()
+                clicks.story_start = clicks.story_start or wall_time()
                 display.snapshot(snapshot)
             for alert in filter(None, map(alert_of, alerts.poll(0))):
                 display.alert(alert)
-            display.progress(traffic.sent, clicks.happening(now()))
+            display.progress(traffic.sent, clicks.happening(wall_time()))
             time.sleep(BEAT_SECONDS)
 
 

@@ -11,21 +11,17 @@ from contextlib import closing, suppress
 import click
 from confluent_kafka import Producer
 
-from streamapp.cli.options import with_config
 from streamapp.config.cluster import Kafka
-from streamapp.config.model import Config
+from streamapp.config.load import load_config
 from streamapp.demo.clickstream import Clickstream
 from streamapp.errors import StreamappError
+from streamapp.instants import wall_time
 from streamapp.kafka.admin import Admin
 from streamapp.kafka.clients import confluent_settings, require_broker
 
 #: After a pause, such as a laptop's sleep, only this many milliseconds are made up for.
 _LONGEST_GAP = 2000
 BEAT_SECONDS = 0.1
-
-
-def now() -> int:
-    return time.time_ns() // 1_000_000
 
 
 class Traffic:
@@ -37,11 +33,11 @@ class Traffic:
         # every partition's clock keeps moving.
         settings = {"compression.type": "lz4", "linger.ms": 500, "sticky.partitioning.linger.ms": 0}
         self._producer = Producer(confluent_settings(kafka) | settings)
-        self._until = now()
+        self._until = wall_time()
 
     def send(self) -> None:
         """Send the clicks since the last call. It does not block."""
-        end = now()
+        end = wall_time()
         start, self._until = max(self._until, end - _LONGEST_GAP), end
         with suppress(BufferError):  # the broker is away, and made-up clicks are not missed
             # Each starts with its time, so they sort by it, and none is late after a pause.
@@ -64,9 +60,11 @@ def until_signal() -> threading.Event:
 
 
 @click.command()
-@with_config
-def _main(config: Config) -> None:
+@click.argument("path", metavar="CONFIG")
+@click.option("--kafka", "bootstrap", metavar="HOST:PORT", help="In place of kafka.bootstrap.")
+def _main(path: str, bootstrap: str | None) -> None:
     """Send the demo's clicks to the first job's topic, which is created if it is missing."""
+    config = load_config(path, bootstrap=bootstrap)
     stop, kafka, topic = until_signal(), config.kafka, config.jobs[0].topic
     require_broker(kafka)
     admin = Admin(kafka)
@@ -74,7 +72,7 @@ def _main(config: Config) -> None:
         admin.create(topic, 4, min(3, admin.brokers), {})
     click.echo(f"Sending made-up clicks to {topic}.")
     with closing(Traffic(kafka, topic)) as traffic:
-        traffic.clickstream.story_start = now() + 10_000
+        traffic.clickstream.story_start = wall_time() + 10_000
         while not stop.is_set():
             traffic.send()
             time.sleep(BEAT_SECONDS)

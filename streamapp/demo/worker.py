@@ -1,4 +1,4 @@
-"""The demo's worker: `streamapp worker` in a child process that cannot outlive the demo."""
+"""The demo's worker, in a child process that cannot outlive the demo."""
 
 import os
 import shutil
@@ -30,7 +30,7 @@ class ChildWorker:
 
     def __init__(self, config: Path, bootstrap: str, port: int, directory: Path) -> None:
         self._log = directory / "worker.log"
-        arguments = ["worker", str(config), "--kafka", bootstrap, "--port", str(port)]
+        arguments = [str(config), bootstrap, str(port)]
         with self._log.open("wb") as log:
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", __name__, str(directory), *arguments],
@@ -64,11 +64,12 @@ def _end_with_the_demo(directory: str) -> None:
     os._exit(1)
 
 
-def _main(directory: str, *arguments: str) -> None:
+def _main(directory: str, config: str, bootstrap: str, port: str) -> None:
     threading.Thread(target=_end_with_the_demo, args=[directory], daemon=True).start()
-    from streamapp.cli import main
+    from streamapp.config.load import load_config
+    from streamapp.worker.launch import launch
 
-    main([*arguments, "--data-dir", os.path.join(directory, "data")])
+    launch(load_config(config, bootstrap=bootstrap), Path(directory, "data"), int(port))
 
 
 if __name__ == "__main__":

@@ -1,1 +1,1 @@
-"""All that touches Kafka, or the insides of Faust."""
+"""A Kafka client, and no more: settings, admin, fetching, record batches and sending."""

@@ -5,11 +5,26 @@ from typing import NamedTuple
 
 import msgspec
 
-from streamapp import versions
-from streamapp.windows.cells import SEGMENT_BYTES
-from streamapp.windows.clock import Mark
+from streamapp.instants import EventTime, WallTime
+from streamapp.storage import versions
 
 _VERSION = 1
+_NEVER = WallTime(0)
+
+#: A segment of cells stays below this, unless a single cell is larger. So does a delta.
+SEGMENT_BYTES = 512 * 1024
+
+
+class Mark(msgspec.Struct, array_like=True):
+    """How far one source partition has come."""
+
+    #: The highest min(event time, record time, now) that has been read.
+    clock: EventTime | None = None
+    #: When the clock last moved.
+    moved_at: WallTime = _NEVER
+    #: The partition was seen caught up, and its clock stood still, all through this span.
+    quiet_from: WallTime = _NEVER
+    quiet_to: WallTime = _NEVER
 
 
 class Piece(NamedTuple):

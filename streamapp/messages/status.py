@@ -2,7 +2,8 @@
 
 import msgspec
 
-from streamapp.versions import require_version
+from streamapp.instants import EventTime, WallTime
+from streamapp.storage.versions import require_version
 
 _VERSION = 1
 
@@ -32,10 +33,10 @@ class JobStatus(msgspec.Struct):
     #: Grows whenever the job starts anew. A status of an earlier run no longer counts.
     run: int
     tally: Tally
-    #: Event time in epoch ms: a fold task's clock, or how far a merge task has closed windows.
-    clock: int | None = None
+    #: A fold task's clock, or how far a merge task has closed windows.
+    clock: EventTime | None = None
     #: From merge tasks: every window that ends by this time is wholly published.
-    published: int | None = None
+    published: EventTime | None = None
 
 
 class TaskStatus(msgspec.Struct, kw_only=True):
@@ -49,8 +50,8 @@ class TaskStatus(msgspec.Struct, kw_only=True):
     end_offset: int
     #: Grows whenever all jobs are reset at once.
     epoch: int = 0
-    #: When it was written, in epoch ms.
-    at: int
+    #: When it was written.
+    at: WallTime
     jobs: dict[str, JobStatus] = {}
     state_bytes: int = 0
     #: The checkpoints since this worker took the task, and the time that they took.

@@ -5,7 +5,7 @@ from typing import Any, Generic, TypeVar
 import msgspec
 
 from streamapp.errors import StreamappError
-from streamapp.versions import require_version
+from streamapp.storage.versions import require_version
 
 #: The text of each key field. None stands for a null, missing or empty one.
 Key = dict[str, str | None]

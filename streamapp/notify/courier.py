@@ -9,12 +9,12 @@ from itertools import count
 from typing import Protocol
 
 from streamapp.config.notify import Webhook
-from streamapp.kafka.feed import alert_of
 from streamapp.kafka.reader import Record
 from streamapp.messages.alert import Alert
 from streamapp.messages.wire import Foreign
 from streamapp.notify.payloads import withheld
 from streamapp.notify.webhook import Failure
+from streamapp.queries.feed import alert_of
 
 log = logging.getLogger(__name__)
 

@@ -10,6 +10,7 @@ from streamapp.config.model import Config
 from streamapp.config.notify import Webhook
 from streamapp.config.section import suggestion
 from streamapp.errors import ConfigError
+from streamapp.instants import wall_time
 from streamapp.kafka.clients import require_broker
 from streamapp.messages.alert import Alert
 from streamapp.notify.backlog import Backlog
@@ -30,7 +31,7 @@ def check_webhooks(config: Config) -> None:
 
 async def deliver_alerts(config: Config, skip_backlog: bool) -> None:
     """Until SIGINT or SIGTERM, which let a request in flight finish. A second one does not."""
-    since = time.time_ns() // 10**6 if skip_backlog else -1
+    since = wall_time() if skip_backlog else -1
     require_broker(config.kafka)
     loop, stopping = asyncio.get_running_loop(), asyncio.Event()
     loop.set_default_executor(ThreadPoolExecutor(2 * len(config.notify) + 1))

@@ -14,6 +14,7 @@ import aiohttp
 import msgspec
 
 from streamapp.config.notify import Webhook
+from streamapp.instants import wall_time
 from streamapp.messages.alert import Alert
 from streamapp.notify.payloads import payload
 
@@ -43,7 +44,7 @@ async def post(session: aiohttp.ClientSession, webhook: Webhook, alert: Alert) -
     try:
         async with session.post(
             webhook.url,
-            data=msgspec.json.encode(payload(webhook.format, alert, time.time_ns() // 10**6)),
+            data=msgspec.json.encode(payload(webhook.format, alert, wall_time())),
             headers=headers,
             # One that is followed turns into a GET, whose 200 would pass for a delivery.
             allow_redirects=False,

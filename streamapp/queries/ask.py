@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from streamapp.config.model import Config, Job
+from streamapp.instants import wall_time
 from streamapp.kafka.reader import Reader
 from streamapp.messages.plain import to_plain
 from streamapp.messages.snapshot import Snapshot
@@ -15,7 +16,7 @@ from streamapp.queries.arguments import find_job
 from streamapp.queries.comparison import Comparison, compare
 from streamapp.queries.coverage import Coverage, Windows
 from streamapp.queries.finals import Finals
-from streamapp.queries.progress import Progress, read_progress
+from streamapp.queries.progress import JobProgress, read_progress
 from streamapp.queries.question import Checked, Question, Side, Versus, check
 from streamapp.queries.reports import reports
 from streamapp.queries.search import gather
@@ -49,7 +50,7 @@ def answer(
     """Blocks. Raises ConfigError for a wrong question, and StreamappError if it cannot answer."""
     deadline = time.monotonic() + (seconds or math.inf)
     job = find_job(config, question.job)
-    checked = check(job, question, time.time_ns() // 10**6)
+    checked = check(job, question, wall_time())
     # First, so that the finals which it calls published lie before the ends that are read next.
     progress = read_progress(config.kafka, job)
     with Reader(config.kafka, config.kafka.topics.snapshots, seeks=True) as reader:
@@ -59,7 +60,7 @@ def answer(
 
 def answer_from(
     finals: Finals,
-    progress: Progress,
+    progress: JobProgress,
     job: Job,
     question: Question,
     checked: Checked,

@@ -12,10 +12,11 @@ from typing import NamedTuple, Protocol
 import msgspec
 
 from streamapp.errors import StreamappError
-from streamapp.kafka.feed import snapshot_of
+from streamapp.instants import wall_time
 from streamapp.kafka.reader import Record
 from streamapp.messages.snapshot import Snapshot, parse_kafka_key
 from streamapp.messages.wire import Key
+from streamapp.queries.feed import snapshot_of
 
 #: A final is written after its window's end, unless two workers' clocks differ by more than this.
 _SKEW = 3_600_000
@@ -61,7 +62,7 @@ class Finals:
         if not beginning:
             return None
         oldest = next(self._log.read(partition, beginning, stop), None)
-        bound = time.time_ns() // 10**6 if oldest is None else oldest.timestamp
+        bound = wall_time() if oldest is None else oldest.timestamp
         if bound < since:
             return None
         follows_older_run, first = self._first(partition)

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
+from streamapp.catalog.manifest import Entry, Manifest, identity
 from streamapp.config.cluster import Kafka
 from streamapp.config.model import Job
 from streamapp.errors import ConfigError, StreamappError
-from streamapp.kafka.manifest import Entry, Manifest, identity
 from streamapp.kafka.reader import Reader
 from streamapp.messages.status import TaskStatus, decode_status
 
@@ -15,7 +15,7 @@ _SHAPE = ("key", "window", "timezone", "metrics")
 
 
 @dataclass(frozen=True)
-class Progress:
+class JobProgress:
     run: int
     #: The windows that end by this time are whole in every partition. None: there are none yet.
     published: int | None
@@ -27,7 +27,7 @@ class Progress:
     started_late: bool = False
 
 
-def read_progress(kafka: Kafka, job: Job) -> Progress:
+def read_progress(kafka: Kafka, job: Job) -> JobProgress:
     with Reader(kafka, kafka.topics.status, seeks=True) as reader:
         records = reader.read(0, reader.beginnings()[0], reader.ends()[0])
         latest = {record.key: record.value for record in records}
@@ -40,7 +40,7 @@ def read_progress(kafka: Kafka, job: Job) -> Progress:
     return progress_of(job, manifest, tasks)
 
 
-def progress_of(job: Job, manifest: Manifest, merge_tasks: list[TaskStatus]) -> Progress:
+def progress_of(job: Job, manifest: Manifest, merge_tasks: list[TaskStatus]) -> JobProgress:
     statuses = {task.partition: task.jobs.get(job.name) for task in merge_tasks}
     entry = manifest.jobs.get(job.name)
     if entry is not None:
@@ -53,7 +53,7 @@ def progress_of(job: Job, manifest: Manifest, merge_tasks: list[TaskStatus]) -> 
     holders = range(manifest.partitions or len(statuses))
     reached = [current[p].published if p in current else None for p in holders]
     known = [time for time in reached if time is not None]
-    return Progress(
+    return JobProgress(
         run=run,
         published=min(known) if known and len(known) == len(reached) else None,
         partitions=tuple(sorted(p for p, status in current.items() if status.tally.counted)),

@@ -10,13 +10,13 @@ from streamapp.messages.wire import Key
 from streamapp.messages.wording import show_time
 from streamapp.queries.coverage import Coverage, Windows
 from streamapp.queries.finals import Finals
-from streamapp.queries.progress import Progress
+from streamapp.queries.progress import JobProgress
 from streamapp.queries.question import Side
 from streamapp.windows.cells import hash_seed
 
 
 def gather(
-    job: Job, finals: Finals, progress: Progress, side: Side, take: Callable[[Snapshot], None]
+    job: Job, finals: Finals, progress: JobProgress, side: Side, take: Callable[[Snapshot], None]
 ) -> Coverage:
     """No two of one key's finals that it hands to `take` count the same event."""
     windows = Windows(job)
@@ -48,7 +48,7 @@ def gather(
     return replace(coverage, notes=tuple(notes))
 
 
-def _choose(windows: Windows, finals: Finals, progress: Progress, side: Side) -> range:
+def _choose(windows: Windows, finals: Finals, progress: JobProgress, side: Side) -> range:
     if progress.published is None:
         return range(0)
     end = progress.published if side.end is None else min(side.end, progress.published)
@@ -58,12 +58,12 @@ def _choose(windows: Windows, finals: Finals, progress: Progress, side: Side) ->
     return range(0) if earliest is None else windows.backwards(windows.last_by(earliest), end)
 
 
-def _earliest(finals: Finals, progress: Progress) -> int | None:
+def _earliest(finals: Finals, progress: JobProgress) -> int | None:
     ends = map(finals.earliest, progress.partitions)
     return min((end for end in ends if end is not None), default=None)
 
 
-def _partitions(job: Job, progress: Progress, key: Key) -> list[int]:
+def _partitions(job: Job, progress: JobProgress, key: Key) -> list[int]:
     if not progress.spread or len(key) < len(job.key):
         return list(progress.partitions)
     # As a fold task routes it.

@@ -1,0 +1,1 @@
+"""The probes, metrics, queries and dashboard over HTTP."""

@@ -7,12 +7,10 @@ import msgspec
 
 from sketches.metric import Metric, State
 from streamapp.config.model import Job
-from streamapp.versions import require_version
+from streamapp.messages.deltas import SEGMENT_BYTES
+from streamapp.storage.versions import require_version
 
 _VERSION = 1
-
-#: A segment stays below this, unless a single cell is larger.
-SEGMENT_BYTES = 512 * 1024
 
 
 class Cell(msgspec.Struct, array_like=True, gc=False):

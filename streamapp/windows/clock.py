@@ -1,27 +1,16 @@
 """One source partition's event time: what is late in it, and what it tells the merge."""
 
-import msgspec
 import numpy as np
 
 from sketches.columns import Ints
 from streamapp.config.model import Job
 from streamapp.events.batch import KEPT, NO_TIME, Events
+from streamapp.instants import EventTime, WallTime
+from streamapp.messages.deltas import Mark
 from streamapp.windows.grid import Grid
 
 #: After this long without a look at the partition, its silence is counted from the start again.
 _BLIND = 5_000
-
-
-class Mark(msgspec.Struct, array_like=True):
-    """All times but `clock` are the wall clock's, in epoch milliseconds."""
-
-    #: The highest min(event time, record time, now) that has been read.
-    clock: int | None = None
-    #: When the clock last moved.
-    moved_at: int = 0
-    #: The partition was seen caught up, and its clock stood still, all through this span.
-    quiet_from: int = 0
-    quiet_to: int = 0
 
 
 class PartitionClock:
@@ -39,7 +28,9 @@ class PartitionClock:
     def _sealed(self, mark: Mark) -> int | None:
         return None if mark.clock is None else self._grid.pane_of(mark.clock - self._window.grace)
 
-    def read(self, events: Events, timestamps: Ints, now: int, skip: int = 0) -> tuple[Ints, Ints]:
+    def read(
+        self, events: Events, timestamps: Ints, now: WallTime, skip: int = 0
+    ) -> tuple[Ints, Ints]:
         """Move the clock over the rows from `skip` on. Returns the kept rows: on time, and late."""
         times, stamps = events.times[skip:], timestamps[skip:]
         kept = np.flatnonzero(events.fates[skip:] == KEPT)
@@ -47,7 +38,7 @@ class PartitionClock:
         clocks = np.minimum(times, np.where(stamps == NO_TIME, now, np.minimum(stamps, now)))
         np.maximum.accumulate(np.maximum(clocks, start, out=clocks), out=clocks)
         if len(clocks) and clocks[-1] > start:
-            self.mark = Mark(int(clocks[-1]), now)
+            self.mark = Mark(EventTime(int(clocks[-1])), now)
         if len(kept) < len(times):
             times, clocks = times[kept], clocks[kept]
         # Only an event more than `grace` behind can be late, and most batches have none.
@@ -56,7 +47,7 @@ class PartitionClock:
         late = behind[panes_of(times[behind]) < panes_of(clocks[behind] - self._window.grace)]
         return (np.delete(kept, late) if len(late) else kept) + skip, kept[late] + skip
 
-    def looked(self, at: int, caught_up: bool) -> None:
+    def looked(self, at: WallTime, caught_up: bool) -> None:
         """Note a fetch, sent at `at`, once all that it brought has been read."""
         mark = self.mark
         watched = caught_up and at - mark.quiet_to <= _BLIND

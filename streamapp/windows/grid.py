@@ -10,6 +10,7 @@ import numpy as np
 
 from sketches.columns import Ints
 from streamapp.config.model import Job
+from streamapp.instants import EventTime
 
 _DAY = 86_400_000
 
@@ -24,14 +25,14 @@ class Grid:
         #: Set when windows are whole days, which then start at local midnight.
         self.zone = ZoneInfo(zone) if zone and self._pane % _DAY == 0 else None
 
-    def edge(self, pane: int) -> int:
-        """When the pane starts, in epoch milliseconds."""
-        plain = pane * self._pane
+    def edge(self, pane: int) -> EventTime:
+        """When the pane starts."""
+        plain = EventTime(pane * self._pane)
         if self.zone is None:
             return plain
         try:
             midnight = datetime(1970, 1, 1, tzinfo=self.zone) + timedelta(milliseconds=plain)
-            return int(midnight.timestamp()) * 1000
+            return EventTime(int(midnight.timestamp()) * 1000)
         except OverflowError:  # before the year 1 or after 9999, where no zone has rules
             return plain
 

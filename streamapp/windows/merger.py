@@ -6,8 +6,9 @@ import msgspec
 
 from streamapp.config.model import Job
 from streamapp.events.keys import key_fields
+from streamapp.instants import EventTime
 from streamapp.messages.snapshot import Snapshot
-from streamapp.rows import Rows
+from streamapp.storage.rows import Rows
 from streamapp.windows import cells as codec
 from streamapp.windows.cells import Cell, Parts
 from streamapp.windows.grid import Grid
@@ -17,7 +18,7 @@ from streamapp.windows.sliding import Sliding
 _HASHES = 2**32
 
 
-class Progress(msgspec.Struct):
+class Bookmark(msgspec.Struct):
     """With the rows, all that a merger needs to carry on. It may be saved between any two steps."""
 
     #: The panes before this one take no more cells.
@@ -31,7 +32,7 @@ class Progress(msgspec.Struct):
 
 class Merger:
     def __init__(
-        self, job: Job, rows: Rows, scratch: Rows, prefix: bytes, progress: Progress
+        self, job: Job, rows: Rows, scratch: Rows, prefix: bytes, progress: Bookmark
     ) -> None:
         self._job, self._grid, self._progress = job, Grid(job), progress
         stored = codec.stored_metrics(job)
@@ -45,7 +46,7 @@ class Merger:
         self._fullest = 0.0
 
     @property
-    def progress(self) -> Progress:
+    def progress(self) -> Bookmark:
         return msgspec.structs.replace(self._progress, depth=self._pages.depth)
 
     @property
@@ -53,10 +54,10 @@ class Merger:
         return 1 << self._pages.depth
 
     @property
-    def published(self) -> int | None:
+    def published(self) -> EventTime | None:
         """Every window that ends by this time has given all its finals."""
         if (window := self._next_closed()) is not None:
-            return self._grid.edge(self._grid.panes(window).stop) - 1
+            return EventTime(self._grid.edge(self._grid.panes(window).stop) - 1)
         return None if self._progress.sealed is None else self._grid.edge(self._progress.sealed)
 
     def add(self, pane: int, segment: bytes) -> bool:

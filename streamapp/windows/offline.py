@@ -13,10 +13,10 @@ from streamapp.events.batch import FILTERED, KEPT, NO_TIME, REJECTED, TOMBSTONE,
 from streamapp.messages import snapshot as wire
 from streamapp.messages.snapshot import Snapshot
 from streamapp.messages.status import Tally
-from streamapp.rocks import DiskRows, open_database, options_within
+from streamapp.storage.rocks import DiskRows, open_database, options_within
 from streamapp.windows.cells import encode_segments
 from streamapp.windows.folder import Folder
-from streamapp.windows.merger import Merger, Progress
+from streamapp.windows.merger import Bookmark, Merger
 
 
 class Offline:
@@ -28,7 +28,7 @@ class Offline:
         self._rows = rows = DiskRows(self._database)
         self._folders = {job.name: Folder(job) for job in config.jobs}
         self._mergers = {
-            job.name: Merger(job, rows, DiskRows(self._database, b"s"), b"p%d/" % n, Progress())
+            job.name: Merger(job, rows, DiskRows(self._database, b"s"), b"p%d/" % n, Bookmark())
             for n, job in enumerate(config.jobs)
         }
         self._latest = dict.fromkeys(self._folders, NO_TIME)

@@ -16,7 +16,7 @@ from typing import NamedTuple
 from zlib import crc32
 
 from sketches.metric import Metric
-from streamapp.rows import Rows
+from streamapp.storage.rows import Rows
 from streamapp.windows import cells as codec
 from streamapp.windows.cells import Cell, Parts
 

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from sketches.metric import Metric
-from streamapp.rows import Rows
+from streamapp.storage.rows import Rows
 from streamapp.windows.cells import (
     Cell,
     Parts,

@@ -5,7 +5,8 @@ from operator import itemgetter
 
 import msgspec
 
-from streamapp.windows.clock import Mark
+from streamapp.instants import EventTime, WallTime
+from streamapp.messages.deltas import Mark
 
 _MAX_RISES = 512
 
@@ -16,19 +17,19 @@ class Watermark(msgspec.Struct):
     partitions: int = 1
     marks: dict[int, Mark] = {}
     #: Each new highest clock, with the wall time at which it was reached. Both ascend.
-    rises: list[tuple[int, int]] = []
-    value: int | None = None
+    rises: list[tuple[EventTime, WallTime]] = []
+    value: EventTime | None = None
 
     def observe(self, partition: int, partitions: int, mark: Mark) -> None:
         self.partitions = max(self.partitions, partitions, partition + 1)
         self.marks[partition] = mark
         rises = self.rises
         if mark.clock is not None and (not rises or mark.clock > rises[-1][0]):
-            rises.append((mark.clock, max(mark.moved_at, rises[-1][1] if rises else 0)))
+            rises.append((mark.clock, max(mark.moved_at, rises[-1][1] if rises else mark.moved_at)))
             if len(rises) > _MAX_RISES:
                 del rises[:-1:2]  # a forgotten rise only makes a window close later
 
-    def advance(self, idle: int | None) -> int | None:
+    def advance(self, idle: int | None) -> EventTime | None:
         """Take in the marks so far. A partition that has sent none holds everything back."""
         if len(self.marks) < self.partitions or not self.rises:
             return self.value
@@ -40,13 +41,14 @@ class Watermark(msgspec.Struct):
         quiet_to = min(mark.quiet_to for mark in marks)
         if idle is not None and quiet_to - max(mark.quiet_from for mark in marks) >= idle:
             # Every partition is idle, so event time runs on with the wall clock.
-            candidates.append(self.rises[-1][0] + quiet_to - max(mark.moved_at for mark in marks))
+            silence = quiet_to - max(mark.moved_at for mark in marks)
+            candidates.append(EventTime(self.rises[-1][0] + silence))
         self.value = max((time for time in candidates if time is not None), default=None)
         if self.value is not None:
             del self.rises[: max(0, bisect_right(self.rises, self.value, key=itemgetter(0)) - 1)]
         return self.value
 
-    def _reached(self, mark: Mark, idle: int | None) -> int | None:
+    def _reached(self, mark: Mark, idle: int | None) -> EventTime | None:
         """A quiet partition has passed whatever another passed `idle` before it was last seen."""
         if idle is None or mark.quiet_to - mark.quiet_from < idle:
             return mark.clock

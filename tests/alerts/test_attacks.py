@@ -7,7 +7,7 @@ from collections import Counter, defaultdict
 import pytest
 
 from streamapp.alerts.alerter import Alerter
-from streamapp.rows import MemoryRows
+from streamapp.storage.rows import MemoryRows
 from tests.support.clicks import ATTACKS, bot_job, clicks_with_attacks
 from tests.support.outputs import DAY, MINUTE, config_of, finals_of
 from tests.support.processes import streamapp

@@ -4,7 +4,7 @@ import pytest
 
 from streamapp.alerts.alerter import Alerter
 from streamapp.messages.snapshot import Snapshot
-from streamapp.rows import MemoryRows
+from streamapp.storage.rows import MemoryRows
 from tests.support.outputs import DAY, MINUTE, config_of, finals_of
 
 

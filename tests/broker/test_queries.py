@@ -113,7 +113,7 @@ def test_returning_users_and_movers(app, edits):
 
 
 def test_mistakes_exit_with_2(app, monkeypatch):
-    monkeypatch.setattr("streamapp.logs.configure", lambda json: None)
+    monkeypatch.setattr("streamapp.worker.logs.configure", lambda json: None)
     for flags, words in ((("--job", "hourl"), "did you mean 'hourly'"), ((), "Say which job")):
         done = CliRunner().invoke(main, ["query", str(app.config), *flags])
         assert (done.exit_code, words in done.output) == (2, True)

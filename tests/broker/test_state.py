@@ -8,7 +8,7 @@ import pytest
 from confluent_kafka import TopicPartition
 from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource, NewPartitions
 
-from streamapp.rocks import DiskRows, open_database, options_within
+from streamapp.storage.rocks import DiskRows, open_database, options_within
 from tests.support.apps import T0, App, event
 from tests.support.ports import free_port
 from tests.support.processes import wait_until

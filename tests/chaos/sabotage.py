@@ -11,12 +11,12 @@ import uuid
 
 from streamapp.agents.fold import Fold
 from streamapp.cli import main
-from streamapp.kafka.checkpoint import Checkpoints
-from streamapp.kafka.membership import Membership
-from streamapp.kafka.recovery import Recovery
+from streamapp.engine.checkpoint import Checkpoints
+from streamapp.engine.membership import Membership
+from streamapp.engine.recovery import Recovery
 from streamapp.kafka.transactions import Transactions, Unsettled
 
-#: The points between the numbered steps of streamapp.kafka.checkpoint.
+#: The points between the numbered steps of streamapp.engine.checkpoint.
 CRASHES = ("fenced", "barrier", "restored", "written", "committed", "stored")
 #: A commit that fails though it held, and one that fails with its messages written.
 DOUBTS = ("doubt-held", "doubt-open")

@@ -7,16 +7,15 @@ import json
 
 import msgspec
 
-from streamapp import versions
 from streamapp.agents.fold_job import FoldState
 from streamapp.agents.merge_job import MergeState
-from streamapp.kafka.manifest import Entry, Manifest, identity
-from streamapp.kafka.recovery import Head
-from streamapp.messages.deltas import Piece, encode_deltas
+from streamapp.catalog.manifest import Entry, Manifest, identity
+from streamapp.engine.recovery import Head
+from streamapp.messages.deltas import Mark, Piece, encode_deltas
 from streamapp.messages.status import JobStatus, Tally, TaskStatus
+from streamapp.storage import versions
 from streamapp.windows.cells import Cell, encode_segment
-from streamapp.windows.clock import Mark
-from streamapp.windows.merger import Progress
+from streamapp.windows.merger import Bookmark
 from streamapp.windows.watermark import Watermark
 from tests.windows.model import Pipeline, make_config
 
@@ -26,7 +25,7 @@ CELLS = [Cell(b"a", 3, (b"one", b"two")), Cell(b"b\xffc", 2**40, (b"", b"x"))]
 MARK = Mark(12_000, 5, 6, 7)
 TALLY = Tally(21, 1, 2, 3, 4, 5, 6)
 FOLD = {3: FoldState(17, MARK, TALLY)}
-MERGE = {3: MergeState(Watermark(2, {0: MARK}, [(12_000, 5)], 9), Progress(1, 2, 3, 4), TALLY)}
+MERGE = {3: MergeState(Watermark(2, {0: MARK}, [(12_000, 5)], 9), Bookmark(1, 2, 3, 4), TALLY)}
 HEAD = Head(1, 2, 17, 4, b"state")
 MANIFEST = Manifest(2, 1, 3, 4, {"j": Entry(3, identity(CONFIG.jobs[0], "id"), [5])}, {"d": [6]})
 STATUS = TaskStatus(

@@ -7,9 +7,9 @@ import msgspec
 import pytest
 
 from streamapp.agents import alert, fold, merge
+from streamapp.catalog.manifest import Manifest, identity, reconciled
+from streamapp.engine.recovery import Head
 from streamapp.errors import StreamappError
-from streamapp.kafka.manifest import Manifest, identity, reconciled
-from streamapp.kafka.recovery import Head
 from streamapp.messages.deltas import Delta, Piece, decode_delta
 from streamapp.messages.status import decode_status
 from streamapp.windows.cells import decode_segment

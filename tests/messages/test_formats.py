@@ -12,7 +12,7 @@ from streamapp.messages import alert, snapshot
 from streamapp.messages.plain import to_json
 from streamapp.messages.results import load
 from streamapp.messages.wire import Foreign
-from streamapp.rows import MemoryRows
+from streamapp.storage.rows import MemoryRows
 from tests.support.outputs import DAY, HOSTILE, MINUTE, alert_with, config_of, finals_of
 
 GOLDEN = Path(__file__).parent / "golden"

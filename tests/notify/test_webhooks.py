@@ -22,7 +22,7 @@ from tests.support.webhooks import SECRET, Receiver
 @pytest.fixture(autouse=True)
 def no_proxy(monkeypatch):
     monkeypatch.setenv("no_proxy", "*")
-    monkeypatch.setattr("streamapp.logs.configure", lambda json: None)
+    monkeypatch.setattr("streamapp.worker.logs.configure", lambda json: None)
 
 
 def posted(url, **settings):

@@ -20,6 +20,6 @@ def private_imports(path):
         yield from (m for m in modules if m.split(".")[0] in _LIBRARIES and m not in _PUBLIC)
 
 
-def test_only_one_folder_imports_the_insides_of_faust_and_aiokafka():
+def test_only_folders_named_internals_import_the_insides_of_faust_and_aiokafka():
     files = [path for path in (ROOT / "streamapp").rglob("*.py") if any(private_imports(path))]
-    assert {path.parent for path in files} == {ROOT / "streamapp/kafka/internals"}
+    assert {path.parent.name for path in files} == {"internals"}

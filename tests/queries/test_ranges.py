@@ -8,7 +8,7 @@ import pytest
 from msgspec.structs import replace
 
 from streamapp import ConfigError, StreamappError
-from streamapp.kafka.manifest import Entry, Manifest, identity
+from streamapp.catalog.manifest import Entry, Manifest, identity
 from streamapp.messages.status import JobStatus, Tally, TaskStatus
 from streamapp.queries import finals as search
 from streamapp.queries.ask import Versus

@@ -9,7 +9,7 @@ from streamapp.kafka.reader import Record
 from streamapp.messages import snapshot as wire
 from streamapp.queries.ask import Question, answer_from
 from streamapp.queries.finals import Finals
-from streamapp.queries.progress import Progress
+from streamapp.queries.progress import JobProgress
 from streamapp.queries.question import check
 from streamapp.windows.cells import hash_seed
 
@@ -45,7 +45,7 @@ class SnapshotLog:
 
     def answer(self, now=0, max_keys=None, **fields):
         question = Question(**fields)
-        progress = Progress(self.run, self.published, tuple(self.records), len(self.records))
+        progress = JobProgress(self.run, self.published, tuple(self.records), len(self.records))
         finals, checked = Finals(self, self.job.name, self.run), check(self.job, question, now)
         return answer_from(finals, progress, self.job, question, checked, max_keys)
 

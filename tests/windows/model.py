@@ -8,11 +8,12 @@ import msgspec
 from streamapp.config.load import load_config
 from streamapp.events.batch import Records
 from streamapp.events.decoder import Decoder
-from streamapp.rows import MemoryRows
+from streamapp.messages.deltas import Mark
+from streamapp.storage.rows import MemoryRows
 from streamapp.windows.cells import encode_segments
-from streamapp.windows.clock import Mark, PartitionClock
+from streamapp.windows.clock import PartitionClock
 from streamapp.windows.folder import Folder
-from streamapp.windows.merger import Merger, Progress
+from streamapp.windows.merger import Bookmark, Merger
 from streamapp.windows.watermark import Watermark
 
 NOW = 1_700_000_000_000
@@ -55,7 +56,7 @@ class Pipeline:
         self.config, self.job = config, config.jobs[0]
         self.clocks = [PartitionClock(self.job, Mark()) for _ in range(partitions)]
         self.rows, self.scratch, self.watermark = MemoryRows(), MemoryRows(), Watermark()
-        self.merger = Merger(self.job, self.rows, self.scratch, b"p", Progress())
+        self.merger = Merger(self.job, self.rows, self.scratch, b"p", Bookmark())
         self.finals, self.late = [], 0
 
     def read(self, partition, events=(), now=NOW, caught_up=True):

@@ -1,1 +1,1 @@
-"""Every use of a private name of Faust or aiokafka. Both are pinned to a minor version for it."""
+"""Every use of a private name of aiokafka, which is pinned to a minor version for it."""

@@ -19,6 +19,7 @@ from aiokafka.structs import TopicPartition
 
 from streamapp.config.cluster import Kafka
 from streamapp.errors import StreamappError
+from streamapp.instants import WallTime, wall_time
 from streamapp.kafka.clients import aiokafka_settings
 
 log = logging.getLogger(__name__)
@@ -36,8 +37,8 @@ class Fetched(NamedTuple):
     high_watermark: int
     #: How far this reader can get now: short of the above while a transaction is open.
     stable: int
-    #: When the request was sent, in epoch milliseconds.
-    at: int
+    #: When the request was sent.
+    at: WallTime
 
 
 class OutOfRange(Exception):
@@ -168,7 +169,7 @@ class Fetcher:
         for key, want in order:
             topics.setdefault(key.topic, []).append((key.partition, want.offset, want.nbytes))
         request = FetchRequest(0, 0, 2**31 - 1, self._isolation, list(topics.items()))
-        at = time.time_ns() // 1_000_000
+        at = wall_time()
         response = await self._client.send(leader, request)
         for topic, partitions in response.topics:
             for partition, code, high_watermark, stable, _, aborted, *_, data in partitions:

@@ -9,6 +9,7 @@ from typing import Any
 
 from streamapp.config.model import Config, Job
 from streamapp.errors import StreamappError
+from streamapp.instants import wall_time
 from streamapp.kafka.reader import Reader, Record
 from streamapp.messages import alert
 from streamapp.messages.wording import finding
@@ -83,7 +84,7 @@ class Board:
                 for each in job.metrics
             ],
             "rules": job.alerts,
-            "health": self._health.of(job, time.time_ns() // 1_000_000) if known else None,
+            "health": self._health.of(job, wall_time()) if known else None,
         }
 
     def _keep(self, topic: str, read: Callable[[Reader], None]) -> None:

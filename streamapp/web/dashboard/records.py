@@ -10,7 +10,7 @@ import msgspec
 from streamapp.errors import StreamappError
 from streamapp.kafka.reader import Record
 from streamapp.messages.status import TaskStatus
-from streamapp.versions import require_version
+from streamapp.storage.versions import require_version
 
 log = logging.getLogger(__name__)
 

@@ -15,11 +15,11 @@ After any failure the task drops its memory and starts again at step 1.
 
 from collections.abc import Iterable
 
+from streamapp.catalog.manifest import Manifest
+from streamapp.engine.recovery import HEAD_KEY, Head, Recovery
+from streamapp.engine.table import TablePartition
 from streamapp.errors import StreamappError
 from streamapp.kafka.internals.fetcher import Fetcher
-from streamapp.kafka.manifest import Manifest
-from streamapp.kafka.recovery import HEAD_KEY, Head, Recovery
-from streamapp.kafka.table import TablePartition
 from streamapp.kafka.transactions import Outgoing, Transactions
 
 _BARRIER_KEY = b"barrier"

@@ -6,18 +6,18 @@ from collections import Counter
 from collections.abc import Awaitable, Callable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 
+from streamapp.catalog import topics
+from streamapp.engine.internals.faust_app import FaustTable
+from streamapp.engine.membership import HEARTBEAT_SECONDS, Partition
+from streamapp.engine.recovery import Recovery
+from streamapp.engine.table import TablePartition
+from streamapp.engine.task import Context, Role, Task
 from streamapp.errors import StreamappError, Unreachable
-from streamapp.kafka import topics
 from streamapp.kafka.admin import Admin
-from streamapp.kafka.internals.faust_app import FaustTable
-from streamapp.kafka.membership import HEARTBEAT_SECONDS, Partition
 from streamapp.kafka.record_batches import Damaged
-from streamapp.kafka.recovery import Recovery
-from streamapp.kafka.table import TablePartition
-from streamapp.kafka.task import Context, Role, Task
 from streamapp.kafka.transactions import Transactions, Unsettled
 from streamapp.messages.status import TaskStatus
-from streamapp.rocks import Corrupt
+from streamapp.storage.rocks import Corrupt
 
 log = logging.getLogger(__name__)
 

@@ -9,16 +9,17 @@ from typing import NamedTuple, Protocol
 
 import msgspec
 
+from streamapp.catalog import status_topic
+from streamapp.catalog.setup import Setup
+from streamapp.catalog.topics import changelog_of
 from streamapp.config.model import Config
+from streamapp.engine.checkpoint import Checkpoints
+from streamapp.engine.internals.faust_app import Turn
+from streamapp.engine.recovery import StateGone
+from streamapp.engine.table import TablePartition
 from streamapp.errors import StreamappError
-from streamapp.kafka import status_topic
-from streamapp.kafka.checkpoint import Checkpoints
-from streamapp.kafka.internals.faust_app import Turn
+from streamapp.instants import wall_time
 from streamapp.kafka.internals.fetcher import Fetched, Fetcher, OutOfRange
-from streamapp.kafka.recovery import StateGone
-from streamapp.kafka.setup import Setup
-from streamapp.kafka.table import TablePartition
-from streamapp.kafka.topics import changelog_of
 from streamapp.kafka.transactions import Outgoing, Transactions
 from streamapp.messages.status import JobStatus, TaskStatus, decode_status, task_key
 
@@ -219,7 +220,7 @@ class Task:
             position=self.position,
             end_offset=max(self._end_offset, self.position),
             epoch=self.manifest.epoch,
-            at=time.time_ns() // 1_000_000,
+            at=wall_time(),
             jobs=jobs,
             state_bytes=self.table.live_bytes,
             checkpoints=before.checkpoints if before else 0,

@@ -1,4 +1,4 @@
-"""Each private name of Faust that streamapp.kafka.internals.faust_app relies on."""
+"""Each private name of Faust that streamapp.engine.internals.faust_app relies on."""
 
 import asyncio
 from contextlib import asynccontextmanager, closing
@@ -8,9 +8,9 @@ from faust.types import TP
 from rocksdict import Rdict
 
 from streamapp.config.cluster import Kafka, Topics
-from streamapp.kafka.internals.faust_app import FaustApp, Turn
-from streamapp.kafka.table import TablePartition
-from streamapp.rocks import options_within
+from streamapp.engine.internals.faust_app import FaustApp, Turn
+from streamapp.engine.table import TablePartition
+from streamapp.storage.rocks import options_within
 from tests.support.ports import free_port
 
 

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import signal
 import time
 from collections.abc import Callable, Collection, Mapping
 from contextlib import AsyncExitStack, suppress
@@ -10,25 +9,25 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from streamapp import data_dir as directories
 from streamapp.agents.alert import Alerts
 from streamapp.agents.fold import Fold, Source
 from streamapp.agents.merge import Merge
+from streamapp.catalog import topics
+from streamapp.catalog.setup import Setup, set_up
 from streamapp.config.model import Config
+from streamapp.engine.internals.faust_app import FaustApp
+from streamapp.engine.membership import Membership, Partition
+from streamapp.engine.supervisor import Supervisor
+from streamapp.engine.task import Agent, Context, Role, Task
 from streamapp.errors import StreamappError, Unreachable
-from streamapp.kafka import topics
 from streamapp.kafka.clients import require_broker
-from streamapp.kafka.internals.faust_app import FaustApp
 from streamapp.kafka.internals.fetcher import Fetcher
-from streamapp.kafka.membership import Membership, Partition
-from streamapp.kafka.setup import Setup, set_up
-from streamapp.kafka.supervisor import Supervisor
-from streamapp.kafka.task import Agent, Context, Role, Task
 from streamapp.messages.status import TaskStatus
-from streamapp.rocks import options_within
+from streamapp.storage.rocks import options_within
 from streamapp.web.server import serve
+from streamapp.worker import data_dir as directories
 
-log = logging.getLogger(__name__)
+log = logging.getLogger(__package__)
 
 AGENTS = ("fold", "merge", "alert")
 _STOP_SECONDS = 2.0
@@ -133,19 +132,3 @@ class Worker:
 
 def _positions(statuses: list[TaskStatus]) -> dict[Partition, int]:
     return {(status.topic, status.partition): status.position for status in statuses}
-
-
-def run_worker(config: Config, data_dir: Path, agents: Collection[str] = AGENTS) -> None:
-    """Blocks until SIGTERM or SIGINT."""
-
-    async def main() -> None:
-        working = asyncio.create_task(Worker(config, data_dir, agents).run())
-        for number in (signal.SIGTERM, signal.SIGINT):
-            asyncio.get_running_loop().add_signal_handler(
-                number, lambda: working.cancelling() or working.cancel()
-            )
-        with suppress(asyncio.CancelledError):
-            await working
-        log.info("The worker has stopped.")
-
-    asyncio.run(main())

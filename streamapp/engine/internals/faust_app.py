@@ -16,8 +16,8 @@ from faust.app import BootStrategy
 from rocksdict import Options, Rdict
 
 from streamapp.config.cluster import Kafka
-from streamapp.kafka.internals.assignor import EvenAssignor
-from streamapp.rocks import DiskErrors, open_database
+from streamapp.engine.internals.assignor import EvenAssignor
+from streamapp.storage.rocks import DiskErrors, open_database
 
 #: How many partitions of one topic may be waiting for their commits at once.
 _CONCURRENCY = 32

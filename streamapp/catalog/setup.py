@@ -6,12 +6,12 @@ import time
 from collections.abc import Collection
 from typing import NamedTuple
 
+from streamapp.catalog import topics
+from streamapp.catalog.manifest import Manifest, identity, reconciled
+from streamapp.catalog.status_topic import read_manifest, write_manifest
 from streamapp.config.model import Config
 from streamapp.errors import ConfigError
-from streamapp.kafka import topics
 from streamapp.kafka.admin import Admin, TopicInfo
-from streamapp.kafka.manifest import Manifest, identity, reconciled
-from streamapp.kafka.status_topic import read_manifest, write_manifest
 
 log = logging.getLogger(__name__)
 

@@ -12,7 +12,7 @@ from mode import Service
 from streamapp.config.load import load_config
 from streamapp.config.model import Config
 from streamapp.errors import ConfigError
-from streamapp.worker import Worker
+from streamapp.worker.wiring import Worker
 
 
 def install(app: Any, config: str | os.PathLike[str] | Mapping[str, Any] | Config) -> None:

@@ -4,11 +4,11 @@ from contextlib import suppress
 
 from confluent_kafka import KafkaError, Message, Producer
 
+from streamapp.catalog.manifest import Manifest
 from streamapp.config.cluster import Kafka
 from streamapp.errors import Unreachable
 from streamapp.kafka.clients import confluent_settings
 from streamapp.kafka.internals.fetcher import Fetcher, OutOfRange
-from streamapp.kafka.manifest import Manifest
 from streamapp.kafka.record_batches import read_pairs
 
 _MANIFEST = b"manifest"

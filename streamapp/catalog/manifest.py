@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import msgspec
 
-from streamapp import versions
 from streamapp.config.model import Job, Source
 from streamapp.errors import ConfigError
+from streamapp.storage import versions
 from streamapp.windows.grid import Grid
 
 _VERSION = 1

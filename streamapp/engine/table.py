@@ -7,9 +7,9 @@ from contextlib import suppress
 
 from rocksdict import WriteBatch
 
+from streamapp.engine.internals.faust_app import FaustTable
 from streamapp.errors import StreamappError
-from streamapp.kafka.internals.faust_app import FaustTable
-from streamapp.rocks import DiskErrors, DiskRows
+from streamapp.storage.rocks import DiskErrors, DiskRows
 
 log = logging.getLogger(__name__)
 

@@ -4,8 +4,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from streamapp.kafka.internals.faust_app import FaustApp
-from streamapp.rocks import options_within
+from streamapp.engine.internals.faust_app import FaustApp
+from streamapp.storage.rocks import options_within
 
 TOPICS = ["events", "deltas"]
 

@@ -5,11 +5,11 @@ import logging
 
 import msgspec
 
-from streamapp import versions
+from streamapp.engine.table import TablePartition
 from streamapp.errors import StreamappError
 from streamapp.kafka.internals.fetcher import Fetcher, OutOfRange
 from streamapp.kafka.record_batches import read_pairs
-from streamapp.kafka.table import TablePartition
+from streamapp.storage import versions
 
 log = logging.getLogger(__name__)
 

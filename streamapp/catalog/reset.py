@@ -4,12 +4,12 @@ import asyncio
 from collections.abc import Sequence
 from typing import Literal
 
+from streamapp.catalog.manifest import Start, identity, restarted
+from streamapp.catalog.setup import provide_topics
+from streamapp.catalog.status_topic import read_manifest, write_manifest
 from streamapp.config.model import Config, Job
 from streamapp.errors import StreamappError
 from streamapp.kafka.admin import Admin, TopicInfo
-from streamapp.kafka.manifest import Start, identity, restarted
-from streamapp.kafka.setup import provide_topics
-from streamapp.kafka.status_topic import read_manifest, write_manifest
 
 Position = Literal["earliest", "latest"] | int
 

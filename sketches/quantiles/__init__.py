@@ -1,0 +1,1 @@
+"""The median and other quantiles of numbers."""

@@ -1,0 +1,1 @@
+"""Exactly-once tasks: membership, supervision, checkpoints, recovery and tables."""

@@ -1,0 +1,1 @@
+"""Rows on disk and in memory, and the versions of stored formats."""

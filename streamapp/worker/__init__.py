@@ -1,0 +1,1 @@
+"""One process: its wiring, its siblings, its data directory and its logs."""
