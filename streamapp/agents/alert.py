@@ -1,10 +1,10 @@
 """The alert agent: snapshots in, alerts out."""
 
+from collections.abc import AsyncIterable, Collection, Iterator
+
 from streamapp.alerts.alerter import Alerter
-from streamapp.engine.task import Saved, Task
-from streamapp.events.batch import Records
-from streamapp.kafka.internals.fetcher import Fetched
-from streamapp.kafka.record_batches import read_own
+from streamapp.engine.batch import Batch
+from streamapp.engine.task import Task
 from streamapp.kafka.transactions import Outgoing
 from streamapp.messages import alert as wire
 from streamapp.messages import snapshot
@@ -13,47 +13,42 @@ from streamapp.storage import versions
 _VERSION = 1
 
 
+async def alert(task: Task, batches: AsyncIterable[Batch]) -> None:
+    jobs, topic = task.context.config.jobs, task.names.alerts
+    alerter = Alerter(jobs, task.table)
+    watched = {job.name.encode() for job in jobs if job.alerts}
+    runs = decode_state(task.saved) if task.saved else {}
+    task.begin({})
+
+    # Snapshots may have expired unread. The task has logged that, and the rules go on.
+    async for batch in batches:
+        fired = False
+        for run, seen in _snapshots(task, batch, watched):
+            if runs.setdefault(seen.job, run) != run:  # the job was reset, so its windows repeat
+                alerter.forget(seen.job)
+                runs[seen.job] = run
+            # Test the job's rules. What they remember, such as cooldowns, is in the task's table.
+            for found in alerter.observe(seen):
+                key, value = wire.kafka_key(found), wire.encode(found)
+                task.send([Outgoing(topic, task.route(topic), key, value)])
+                fired = True
+        if task.due(task.position >= batch.stable, urgent=fired):
+            await task.checkpoint(versions.pack(_VERSION, runs), {})
+
+
 def decode_state(saved: bytes) -> dict[str, int]:
+    """The run of each job that the table's rows belong to."""
     return versions.unpack("alert agent's state", _VERSION, saved, dict[str, int])
 
 
-class Alerts:
-    def __init__(self, task: Task, saved: bytes | None) -> None:
-        self._task, jobs = task, task.context.config.jobs
-        self._alerter = Alerter(jobs, task.table)
-        self._watched = {job.name.encode() for job in jobs if job.alerts}
-        #: The run of each job that the stored rows belong to.
-        self._runs = decode_state(saved) if saved else {}
-        self._fired = False
-
-    async def take(self, batch: Fetched) -> None:
-        task = self._task
-        for records, next_offset in read_own(batch.data, batch.aborted, task.position):
-            for row in range(len(records) if self._watched else 0):
-                self._observe(records, row)
-            task.position = next_offset
-        if task.due(task.position >= batch.stable, urgent=self._fired):
-            self._fired = False
-            await task.checkpoint()
-
-    def _observe(self, records: Records, row: int) -> None:
-        headers = dict(records.headers(row))
-        if headers.get("job") not in self._watched or not (value := records.values.row(row)):
-            return
-        seen, run = snapshot.decode(value), int(headers["run"] or 0)
-        if self._runs.setdefault(seen.job, run) != run:
-            self._alerter.forget(seen.job)
-            self._runs[seen.job] = run
-        if alerts := self._alerter.observe(seen):
-            topic = self._task.names.alerts
-            partition = self._task.route(topic)
-            self._task.send(
-                Outgoing(topic, partition, wire.kafka_key(a), wire.encode(a)) for a in alerts
-            )
-            self._fired = True
-
-    def expired(self, next_offset: int) -> None:
-        """The task has logged the offsets. Later snapshots still deserve their alerts."""
-
-    def flush(self) -> Saved:
-        return Saved(versions.pack(_VERSION, self._runs), {})
+def _snapshots(
+    task: Task, batch: Batch, jobs: Collection[bytes]
+) -> Iterator[tuple[int, snapshot.Snapshot]]:
+    """Those of these jobs, each with its run. It moves the task's position."""
+    task.position = batch.start
+    for records, next_offset in batch.own_records():
+        for row in range(len(records) if jobs else 0):
+            headers = dict(records.headers(row))
+            if headers.get("job") in jobs and (value := records.values.row(row)):
+                yield int(headers["run"] or 0), snapshot.decode(value)
+        task.position = next_offset

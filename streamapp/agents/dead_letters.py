@@ -13,6 +13,7 @@ from streamapp.engine.task import Task
 from streamapp.events.batch import Headers, Records, Reject
 from streamapp.events.columns import picked
 from streamapp.kafka.transactions import Outgoing
+from streamapp.messages.dead_letter import letter_headers
 
 log = logging.getLogger(__name__)
 
@@ -37,12 +38,18 @@ class DeadLetters:
         """Each keeps its key, value and headers."""
         listed, reasons, details = zip(*rejects, strict=True)
         rows, causes = np.array(listed), list(zip(reasons, details, strict=True))
-        origin = self._origin(self._task.topic, self._task.partition)
-        shared = {cause: _why(*cause) | origin for cause in set(causes)}
-        ours, offsets = list(map(shared.__getitem__, causes)), records.offsets[rows].tolist()
+        offsets: dict[tuple[str, str], list[int]] = {}
+        for cause, offset in zip(causes, records.offsets[rows].tolist(), strict=True):
+            offsets.setdefault(cause, []).append(offset)
+        job, topic, partition = self._job, self._task.topic, self._task.partition
+        headers = {
+            (reason, detail): iter(letter_headers(reason, detail, job, topic, partition, places))
+            for (reason, detail), places in offsets.items()
+        }
+        ours = [next(headers[cause]) for cause in causes]
         keys, values = _pick(records.keys, rows), _pick(records.values, rows)
         place = repeat(self._topic), repeat(self._partition)
-        letters = list(map(Outgoing, *place, keys, values, ours, offsets))
+        letters = list(map(Outgoing, *place, keys, values, ours))
         sizes = records.keys.lengths[rows].astype(np.int64) + records.values.lengths[rows]
         for at in np.flatnonzero((sizes > self._room // 2) | records.has_headers).tolist():
             self._fit(letters[at], records.headers(listed[at]), ours[at])
@@ -55,9 +62,7 @@ class DeadLetters:
     ) -> None:
         """For what is not at hand as a record. `origin` is a topic, partition and offset."""
         topic, partition, offset = origin
-        headers = _why(reason, detail) | self._origin(topic, partition)
-        if offset is not None:
-            headers["offset"] = b"%d" % offset
+        [headers] = letter_headers(reason, detail, self._job, topic, partition, [offset])
         self._task.send([Outgoing(self._topic, self._partition, None, value, headers)])
         self._unlogged[reason] += 1
         self._example = detail
@@ -73,7 +78,7 @@ class DeadLetters:
             self._unlogged.clear()
             self._log_at = time.monotonic() + _LOG_SECONDS
 
-    def _fit(self, letter: Outgoing, own: Headers, ours: dict[str, bytes]) -> None:
+    def _fit(self, letter: Outgoing, own: Headers, ours: Headers) -> None:
         """Give it the record's own headers, or cut it. Its offset still leads to the whole."""
         key, value, room = letter.key, letter.value, self._room
         size = len(key or b"") + len(value or b"")
@@ -81,14 +86,7 @@ class DeadLetters:
         if size > room:
             letter.key, letter.value = key and key[: room // 4], value and value[: room // 2]
             own = [("truncated", b"true")]
-        letter.headers = [*own, *ours.items(), ("offset", b"%d" % (letter.origin or 0))]
-
-    def _origin(self, topic: str, partition: int) -> dict[str, bytes]:
-        return {"job": self._job.encode(), "topic": topic.encode(), "partition": b"%d" % partition}
-
-
-def _why(reason: str, detail: str) -> dict[str, bytes]:
-    return {"reason": reason.encode(), "detail": detail.encode(errors="backslashreplace")}
+        letter.headers = [*own, *ours]
 
 
 def _pick(column: Texts, rows: Ints) -> Sequence[bytes | None]:

@@ -1,11 +1,13 @@
 """One job in one fold task: its position, clock, tally and partial sketches."""
 
 import hashlib
+from collections.abc import Sequence
 from zlib import crc32
 
 import msgspec
 import numpy as np
 
+from sketches.columns import Ints
 from streamapp.agents.dead_letters import DeadLetters
 from streamapp.config.model import Job
 from streamapp.config.units import show_duration
@@ -15,10 +17,13 @@ from streamapp.instants import WallTime
 from streamapp.kafka.record_batches import Refused
 from streamapp.kafka.transactions import Outgoing
 from streamapp.messages.deltas import Mark, Piece, encode_deltas
-from streamapp.messages.status import Tally
+from streamapp.messages.status import JobStatus, Tally
+from streamapp.storage import versions
 from streamapp.windows.cells import Cell, encode_segments, hash_seed
 from streamapp.windows.clock import PartitionClock
 from streamapp.windows.folder import Folder
+
+_VERSION = 1
 
 
 class FoldState(msgspec.Struct):
@@ -44,13 +49,17 @@ class FoldJob:
     def nbytes(self) -> int:
         return self._folder.nbytes + self._piece_bytes
 
-    def add(self, records: Records, events: Events, now: WallTime) -> None:
-        skip = int(np.searchsorted(records.offsets, self.position))
-        on_time, late = self.clock.read(events, records.timestamps, now, skip)
-        self._folder.add(events, on_time)
+    def read_clock(self, records: Records, events: Events, now: WallTime) -> tuple[Ints, Ints]:
+        """Move the partition's clock. Returns the rows to count: those on time, and the late."""
+        return self.clock.read(events, records.timestamps, now, self._counted_before(records))
+
+    def fold(self, events: Events, rows: Ints) -> None:
+        self._folder.add(events, rows)
         if self.clock.sealed is not None:
             self._pack(self.clock.sealed)  # bytes are smaller than live sketches
 
+    def account(self, records: Records, events: Events, late: Ints) -> None:
+        skip = self._counted_before(records)
         fates, tally = np.bincount(events.fates[skip:], minlength=4).tolist(), self.tally
         tally.read += len(records) - skip
         tally.filtered += fates[FILTERED]
@@ -71,14 +80,14 @@ class FoldJob:
             self.tally.rejected += batch.records
             self._notice(batch.reason, batch.detail, batch.first, batch.records)
 
-    def expired(self, next_offset: int) -> None:
+    def skip_expired(self, next_offset: int) -> None:
         if (lost := next_offset - self.position) > 0:
             self.tally.expired += lost
             detail = f"offsets {self.position} to {next_offset - 1} were deleted before being read"
             self._notice("expired", detail, self.position, lost)
             self.position = next_offset
 
-    def flush(self) -> FoldState:
+    def send_deltas(self) -> None:
         """Send every partial sketch, with the clock behind them."""
         task = self._task
         self._pack(None)
@@ -93,7 +102,10 @@ class FoldJob:
         if len(targets) == task.manifest.partitions:
             self.clock.told()
         self._piece_bytes = 0
-        return FoldState(self.position, self.clock.mark, self.tally)
+
+    def _counted_before(self, records: Records) -> int:
+        """How many of them this job has seen, while another on its topic was behind."""
+        return int(np.searchsorted(records.offsets, self.position))
 
     def _pack(self, before: int | None) -> None:
         seed, partitions = hash_seed(self.job), self._task.manifest.partitions
@@ -110,3 +122,29 @@ class FoldJob:
         origin = (self._task.topic, self._task.partition, offset)
         value = msgspec.json.encode({"first_offset": offset, "count": count})
         self._dead_letters.notice(reason, detail, value, origin)
+
+
+def restore(task: Task, jobs: Sequence[Job]) -> list[FoldJob]:
+    """The jobs as the last checkpoint left them. The task reads from the one furthest behind."""
+    states, restored = decode_state(task.saved) if task.saved else {}, []
+    for job in jobs:
+        entry = task.manifest.jobs[job.name]
+        start = entry.start[task.partition] if task.partition < len(entry.start) else task.earliest
+        restored.append(FoldJob(task, job, entry.run, states.get(entry.run) or FoldState(start)))
+    task.position = min(job.position for job in restored)
+    task.begin(save(restored)[1])
+    return restored
+
+
+def save(jobs: Sequence[FoldJob]) -> tuple[bytes, dict[str, JobStatus]]:
+    states = {job.run: FoldState(job.position, job.clock.mark, job.tally) for job in jobs}
+    statuses = {
+        job.job.name: JobStatus(job.run, msgspec.structs.replace(job.tally), job.clock.mark.clock)
+        for job in jobs
+    }
+    return versions.pack(_VERSION, states), statuses
+
+
+def decode_state(saved: bytes) -> dict[int, FoldState]:
+    """The state of each run."""
+    return versions.unpack("fold agent's state", _VERSION, saved, dict[int, FoldState])

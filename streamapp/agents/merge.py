@@ -1,70 +1,47 @@
-"""The merge agent: partial sketches in, snapshots out."""
+"""The merge agent: partial sketches in, snapshots out. They go on to alert.py."""
 
-from collections.abc import Iterator
-from itertools import chain
+from collections.abc import AsyncIterable
 
-from streamapp.agents.merge_job import MergeJob, MergeState, row_prefix
-from streamapp.engine.task import Saved, Task
+from streamapp.agents.merge_job import restore, save
+from streamapp.engine.batch import Batch
+from streamapp.engine.task import Task
 from streamapp.errors import StreamappError
-from streamapp.kafka.internals.fetcher import Fetched
-from streamapp.kafka.record_batches import read_pairs
-from streamapp.messages.deltas import Delta, decode_delta
-from streamapp.storage import versions
-
-_VERSION = 1
+from streamapp.messages.deltas import decode_delta
 
 
-def decode_state(saved: bytes) -> dict[int, MergeState]:
-    """The state of each run."""
-    return versions.unpack("merge agent's state", _VERSION, saved, dict[int, MergeState])
+async def merge(task: Task, batches: AsyncIterable[Batch]) -> None:
+    jobs = restore(task)
 
-
-class Merge:
-    def __init__(self, task: Task, saved: bytes | None) -> None:
-        self._task = task
-        states = decode_state(saved) if saved else {}
-        self._jobs: dict[int, MergeJob] = {}
-        for job in task.context.config.jobs:
-            run = task.manifest.jobs[job.name].run
-            self._jobs[run] = MergeJob(task, job, run, states.pop(run, MergeState()))
-        for run in states:  # of jobs that were removed or reset
-            for key, _ in task.table.scan(row_prefix(run)):
-                task.table.delete(key)
-        self._publishing: Iterator[None] = iter(())
-        self._published = False
-
-    async def take(self, batch: Fetched) -> None:
-        """A turn publishes one step at most, so a window of a million keys holds no one up."""
-        task = self._task
-        if not task.busy:
-            for pairs, next_offset in read_pairs(batch.data, batch.aborted, task.position):
-                for _, value in pairs:
-                    self._add(decode_delta(value or b""))
-                task.position = next_offset
-            caught_up = task.position >= batch.stable
-            self._publishing = chain(*(job.publish(caught_up) for job in self._jobs.values()))
-        task.busy = next(self._publishing, True) is None
-        self._published |= task.busy
-        if task.due(task.position >= batch.stable and not task.busy, urgent=self._published):
-            self._published = False
-            await task.checkpoint()
-
-    def _add(self, delta: Delta) -> None:
-        if delta.run in self._jobs:
-            self._jobs[delta.run].add(delta)
-        elif delta.run > self._task.manifest.last_run:
+    async for batch in batches:
+        if batch.start > task.position:
             raise StreamappError(
-                "The app's jobs were changed or reset after this worker started. Start the worker "
-                "again with the current config."
+                f"Partial sketches expired from {task.topic} before they were merged, so open "
+                "windows would come out short. Stop the workers and run `streamapp reset CONFIG`."
             )
+        # Store the partial sketches under their panes, and note each source partition's clock.
+        for records, next_offset in batch.own_records():
+            for row in range(len(records)):
+                delta = decode_delta(records.values.row(row) or b"")
+                if delta.run in jobs:
+                    jobs[delta.run].add(delta)
+                elif delta.run > task.manifest.last_run:
+                    raise StreamappError(
+                        "The app's jobs were changed or reset after this worker started. Start "
+                        "the worker again with the current config."
+                    )
+            task.position = next_offset
+            del records
 
-    def expired(self, next_offset: int) -> None:
-        raise StreamappError(
-            f"Partial sketches expired from {self._task.topic} before they were merged, so open "
-            "windows would come out short. Stop the workers and run `streamapp reset CONFIG`."
-        )
-
-    def flush(self) -> Saved:
-        states = {run: job.flush() for run, job in self._jobs.items()}
-        statuses = {job.job.name: job.status() for job in self._jobs.values()}
-        return Saved(versions.pack(_VERSION, states), statuses)
+        # Close the windows that every clock has passed. Publish their finals, and then the open
+        # windows' partials, in steps: a window of a million keys must hold no one up.
+        caught_up, published = task.position >= batch.stable, False
+        for job in jobs.values():
+            job.close_windows()
+            for snapshots in job.snapshots(with_partials=caught_up):
+                job.send(snapshots)
+                published = True
+                if task.due(caught_up=False):
+                    await task.checkpoint(*save(jobs))
+                await task.pause()
+        if task.due(caught_up, urgent=published):
+            await task.checkpoint(*save(jobs))

@@ -14,11 +14,13 @@ from streamapp.messages import snapshot as wire
 from streamapp.messages.deltas import Delta, Piece
 from streamapp.messages.snapshot import Snapshot
 from streamapp.messages.status import JobStatus, Tally
+from streamapp.storage import versions
 from streamapp.windows.cells import decode_segment
 from streamapp.windows.grid import Grid
 from streamapp.windows.merger import Bookmark, Merger
 from streamapp.windows.watermark import Watermark
 
+_VERSION = 1
 #: Partial snapshots take at most one part in this many of a worker's time.
 _PARTIAL_DUTY = 10
 #: About what they take for a shard, so that a flood of keys is allowed for before it is timed.
@@ -56,16 +58,27 @@ class MergeJob:
         if delta.mark is not None:
             self._watermark.observe(delta.partition, delta.partitions, delta.mark)
 
-    def publish(self, caught_up: bool) -> Iterator[None]:
-        """Send the finals that are due, then the partials, yielding after each bounded step."""
+    def close_windows(self) -> None:
         window = self.job.window
         if (reached := self._watermark.advance(window.idle)) is not None:
             self._merger.seal(reached - window.grace)
-        for snapshots in self._merger.finals():
-            self._send(snapshots, b"1")
-            yield
-        if caught_up and self._partials_are_due():
-            yield from self._publish_partials()
+
+    def snapshots(self, with_partials: bool) -> Iterator[list[Snapshot]]:
+        """The finals that are due, then the partials. The task may checkpoint after any step."""
+        yield from self._merger.finals()
+        if with_partials and self._partials_are_due():
+            yield from self._partials()
+
+    def send(self, snapshots: list[Snapshot]) -> None:
+        topic, partition = self._task.names.snapshots, self._task.partition
+        final = b"1" if snapshots and snapshots[0].final else b"0"
+        headers = {"job": self.job.name.encode(), "run": b"%d" % self.run, "final": final}
+        self._task.send(
+            [
+                Outgoing(topic, partition, wire.kafka_key(s), wire.encode(s), headers)
+                for s in snapshots
+            ]
+        )
 
     def flush(self) -> MergeState:
         self._dead_letters.report()
@@ -75,13 +88,12 @@ class MergeJob:
         tally = msgspec.structs.replace(self._tally)
         return JobStatus(self.run, tally, self._watermark.value, self._merger.published)
 
-    def _publish_partials(self) -> Iterator[None]:
+    def _partials(self) -> Iterator[list[Snapshot]]:
         resumed = self._partial_began = time.monotonic()
         self._partial_seconds = 0.0
         for snapshots in self._merger.partials(lambda: self._partial_seconds > _ROUND_SECONDS):
-            self._send(snapshots, b"0")
             self._partial_seconds += time.monotonic() - resumed
-            yield
+            yield snapshots
             resumed = time.monotonic()
 
     def _partials_are_due(self) -> bool:
@@ -90,16 +102,6 @@ class MergeJob:
         cost = max(self._partial_seconds, (self._merger.shards - 1) * _SHARD_SECONDS)
         pause = cost * _PARTIAL_DUTY * self._task.siblings
         return time.monotonic() - self._partial_began >= max(every / 1000, pause)
-
-    def _send(self, snapshots: list[Snapshot], final: bytes) -> None:
-        topic, partition = self._task.names.snapshots, self._task.partition
-        headers = {"job": self.job.name.encode(), "run": b"%d" % self.run, "final": final}
-        self._task.send(
-            [
-                Outgoing(topic, partition, wire.kafka_key(s), wire.encode(s), headers)
-                for s in snapshots
-            ]
-        )
 
     def _report_late(self, piece: Piece, partition: int) -> None:
         grid = Grid(self.job)
@@ -111,3 +113,26 @@ class MergeJob:
             )
             detail = f"{cell.events} event(s) came after their window had closed for being idle"
             self._dead_letters.notice("late", detail, value, (self.job.topic, partition, None))
+
+
+def restore(task: Task) -> dict[int, MergeJob]:
+    """The jobs as the last checkpoint left them, by their runs."""
+    states, jobs = decode_state(task.saved) if task.saved else {}, {}
+    for job in task.context.config.jobs:
+        run = task.manifest.jobs[job.name].run
+        jobs[run] = MergeJob(task, job, run, states.pop(run, MergeState()))
+    for run in states:  # of jobs that were removed or reset
+        for key, _ in task.table.scan(row_prefix(run)):
+            task.table.delete(key)
+    task.begin(save(jobs)[1])
+    return jobs
+
+
+def save(jobs: dict[int, MergeJob]) -> tuple[bytes, dict[str, JobStatus]]:
+    states = {run: job.flush() for run, job in jobs.items()}
+    return versions.pack(_VERSION, states), {job.job.name: job.status() for job in jobs.values()}
+
+
+def decode_state(saved: bytes) -> dict[int, MergeState]:
+    """The state of each run."""
+    return versions.unpack("merge agent's state", _VERSION, saved, dict[int, MergeState])

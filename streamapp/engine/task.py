@@ -3,9 +3,9 @@
 import asyncio
 import logging
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import AsyncIterable, Awaitable, Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from functools import partial
 
 import msgspec
 
@@ -13,13 +13,15 @@ from streamapp.catalog import status_topic
 from streamapp.catalog.setup import Setup
 from streamapp.catalog.topics import changelog_of
 from streamapp.config.model import Config
+from streamapp.engine.batch import Batch
 from streamapp.engine.checkpoint import Checkpoints
-from streamapp.engine.internals.faust_app import Turn
+from streamapp.engine.internals.actor import Actor
+from streamapp.engine.internals.faust_app import FaustApp
 from streamapp.engine.recovery import StateGone
 from streamapp.engine.table import TablePartition
 from streamapp.errors import StreamappError
 from streamapp.instants import wall_time
-from streamapp.kafka.internals.fetcher import Fetched, Fetcher, OutOfRange
+from streamapp.kafka.internals.fetcher import Fetcher, OutOfRange
 from streamapp.kafka.transactions import Outgoing, Transactions
 from streamapp.messages.status import JobStatus, TaskStatus, decode_status, task_key
 
@@ -42,35 +44,25 @@ class Context:
     config: Config
     setup: Setup
     fetcher: Fetcher
+    faust: FaustApp
     #: How many partitions of each input topic this worker has.
     owned: dict[str, int]
 
 
-class Saved(NamedTuple):
-    state: bytes
-    jobs: dict[str, JobStatus]
-
-
-class Agent(Protocol):
-    """One partition's share of an agent. It is made anew after each recovery."""
-
-    async def take(self, batch: Fetched) -> None:
-        """Work through the batch from `task.position`, move that, and checkpoint when due."""
-
-    def flush(self) -> Saved:
-        """Send whatever is held in memory only, for a checkpoint follows."""
-
-    def expired(self, next_offset: int) -> None:
-        """The offsets from `task.position` up to this one were deleted unread."""
+#: An agent calls `task.begin`, and then loops over the batches for as long as they come. It moves
+#: `task.position` and checkpoints when that is due. After a recovery it is called anew.
+Agent = Callable[["Task", AsyncIterable[Batch]], Awaitable[None]]
 
 
 @dataclass(frozen=True)
 class Role:
     name: str
     topic: str
-    #: Makes the agent from the task and its last saved state. It may move `task.position`.
-    agent: Callable[["Task", bytes | None], Agent]
-    deliver: Callable[[Turn], Awaitable[None]]
+    agent: Agent
+
+
+class _Dismissed(Exception):
+    """Unwinds an agent whose task has been cancelled."""
 
 
 class Task:
@@ -92,8 +84,8 @@ class Task:
         self.send = self._checkpoints.send
         #: The next offset to read, and the first that the partition had at the takeover.
         self.position = self.earliest = 0
-        #: An agent sets this to get another turn at once, with no new records.
-        self.busy = False
+        #: The state that the agent gave the last checkpoint before the takeover, if any.
+        self.saved: bytes | None = None
         #: As of the last checkpoint. None until the task runs.
         self.status: TaskStatus | None = None
         self._end_offset = 0
@@ -124,9 +116,19 @@ class Task:
         stretch = min(max(self.siblings / _FEW_TASKS, 1), _MOST_STRETCH)
         return age >= stretch * (_LIVE_SECONDS if caught_up else _BACKLOG_SECONDS)
 
-    async def checkpoint(self) -> None:
+    def begin(self, jobs: dict[str, JobStatus]) -> None:
+        """The agent has restored its state, and the task counts as running."""
+        self.status = self._status(jobs)
+
+    async def pause(self) -> None:
+        """Let other tasks run, in the middle of a long batch. This one may end here."""
+        await asyncio.sleep(0)
+        if self._actor.dismissed:
+            raise _Dismissed
+
+    async def checkpoint(self, state: bytes, jobs: dict[str, JobStatus]) -> None:
+        """Commit all that was sent, the table's changes, the position and the agent's state."""
         began = time.monotonic()
-        state, jobs = self._agent.flush()
         status = self._status(jobs)
         encoded = msgspec.msgpack.encode(status)
         self.send([Outgoing(self.names.status, 0, task_key(self.topic, self.partition), encoded)])
@@ -137,35 +139,34 @@ class Task:
         self.status = status
 
     async def run(self) -> None:
-        """Ends only by an error or by being cancelled, and never in the middle of a turn."""
+        """Ends only by an error or by being cancelled, and never in the middle of a checkpoint."""
         await self._start()
-        ticked = 0.0
-        while True:
-            batch = await self._fetch()
-            if batch.data or time.monotonic() - ticked >= _TICK_SECONDS:
-                ticked = time.monotonic()
-                await self._turn(batch)
-                batch = batch._replace(data=b"")
-                while self.busy:
-                    await self._turn(batch)
-            if self.position >= batch.stable:
-                # All tasks wake on the same beat, and so share their requests.
-                await asyncio.sleep(_POLL_SECONDS - time.monotonic() % _POLL_SECONDS)
+        name, ticked = f"{self._role.name}:{self.topic}:{self.partition}", 0.0
+        self._actor = Actor(self.context.faust.app, name, partial(self._role.agent, self))
+        async with self._actor:
+            while True:
+                batch = await self._fetch()
+                news = batch.data or batch.start > self.position
+                if news or time.monotonic() - ticked >= _TICK_SECONDS:
+                    ticked = time.monotonic()
+                    await self._actor.hand(batch)
+                    batch.data = b""  # the agent and its stream still hold the batch
+                if self.position >= batch.stable:
+                    # All tasks wake on the same beat, and so share their requests.
+                    await asyncio.sleep(_POLL_SECONDS - time.monotonic() % _POLL_SECONDS)
 
     async def _start(self) -> None:
         fetcher = self.context.fetcher
         head = await self._checkpoints.take_over(fetcher)
         self.earliest = await fetcher.earliest(self.topic, self.partition)
         if head is not None:
-            self.position = head.position
+            self.position, self.saved = head.position, head.state
         else:
             await self._require_no_history()
             starts = self.manifest.starts.get(self.topic, [])
             self.position = (
                 starts[self.partition] if self.partition < len(starts) else self.earliest
             )
-        self._agent = self._role.agent(self, None if head is None else head.state)
-        self.status = self._status(self._agent.flush().jobs)
 
     async def _require_no_history(self) -> None:
         """An empty changelog is a fresh start, unless the status topic remembers otherwise."""
@@ -174,42 +175,34 @@ class Task:
         if stored is not None and decode_status(stored).epoch >= self.manifest.epoch:
             raise StateGone(self._changelog, self.partition)
 
-    async def _fetch(self) -> Fetched:
+    async def _fetch(self) -> Batch:
         fetcher, nbytes = self.context.fetcher, min(max(self.share(1 / 64), 2**16), 2**22)
-        for _ in range(20):  # a leader that has just changed may briefly be behind
+        start = self.position
+        for _ in range(20):
             try:
-                batch = await fetcher.fetch(self.topic, self.partition, self.position, nbytes)
+                fetched = await fetcher.fetch(self.topic, self.partition, start, nbytes)
             except OutOfRange:
-                await self._skip_expired(await fetcher.earliest(self.topic, self.partition))
+                start = await self._past_expired(start)
             else:
-                self._end_offset = batch.high_watermark
-                return batch
+                self._end_offset = fetched.high_watermark
+                return Batch(start, *fetched)
         raise StreamappError(
             f"Partition {self.partition} of {self.topic} ends before offset {self.position}, which "
             "was already read: the topic was truncated or made again. Stop the workers and run "
             "`streamapp reset CONFIG`."
         )
 
-    async def _skip_expired(self, earliest: int) -> None:
-        if earliest <= self.position:
-            await asyncio.sleep(0.5)
-            return
+    async def _past_expired(self, offset: int) -> int:
+        earliest = await self.context.fetcher.earliest(self.topic, self.partition)
+        if earliest <= offset:
+            await asyncio.sleep(0.5)  # a leader that has just changed may briefly be behind
+            return offset
         log.error(
             "Offsets %d to %d of %s partition %d expired before they were read, and are missing "
             "from the results. Keep the topic's data longer, or add workers.",
-            *(self.position, earliest - 1, self.topic, self.partition),
+            *(offset, earliest - 1, self.topic, self.partition),
         )
-        self._agent.expired(earliest)
-        self.position = earliest
-
-    async def _turn(self, batch: Fetched) -> None:
-        turn = Turn(lambda: self._agent.take(batch))
-        await self._role.deliver(turn)
-        try:
-            await asyncio.shield(turn.done)
-        except asyncio.CancelledError:
-            await asyncio.gather(turn.done, return_exceptions=True)
-            raise
+        return earliest
 
     def _status(self, jobs: dict[str, JobStatus]) -> TaskStatus:
         before = self.status

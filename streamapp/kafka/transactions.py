@@ -30,8 +30,6 @@ class Outgoing(msgspec.Struct, gc=False):
     key: bytes | None
     value: bytes | None
     headers: Sequence[tuple[str, bytes | None]] | dict[str, bytes] | None = None
-    #: It becomes the header `offset` as the message is written, so that many can share one dict.
-    origin: int | None = None
 
 
 class Unsettled(Exception):
@@ -107,11 +105,8 @@ class Transactions:
         messages.reverse()
         while messages:
             each = messages.pop()
-            headers = each.headers
-            if each.origin is not None and type(headers) is dict:
-                headers["offset"] = b"%d" % each.origin
             # Without callbacks or a time. Naming `headers` would make the call slower.
-            produce(each.topic, each.value, each.key, each.partition, None, None, 0, headers)
+            produce(each.topic, each.value, each.key, each.partition, None, None, 0, each.headers)
         return nbytes
 
     async def _call(self, blocking: Callable[[], T]) -> T:

@@ -1,9 +1,20 @@
-"""A record of the dead-letters topic, as text."""
+"""A record of the dead-letters topic: the headers that it gains, and the whole as text."""
 
 import base64
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import msgspec
+
+_HEADERS = ("reason", "detail", "job", "topic", "partition", "offset")
+
+
+def letter_headers(
+    reason: str, detail: str, job: str, topic: str, partition: int, offsets: Iterable[int | None]
+) -> list[list[tuple[str, bytes]]]:
+    """The headers of a letter for each offset. Events that were late as a sketch have none."""
+    texts = (reason, detail, job, topic, str(partition))
+    shared = list(zip(_HEADERS, [t.encode(errors="backslashreplace") for t in texts], strict=False))
+    return [shared if at is None else [*shared, ("offset", b"%d" % at)] for at in offsets]
 
 
 class DeadLetter(msgspec.Struct):
@@ -26,10 +37,7 @@ def read_dead_letter(
     key: bytes | None, value: bytes | None, headers: Mapping[str, bytes | None]
 ) -> DeadLetter:
     own = {name: _text(data) for name, data in headers.items()}
-    reason, detail, job, topic, partition, offset = (
-        own.pop(name, None) or ""
-        for name in ("reason", "detail", "job", "topic", "partition", "offset")
-    )
+    reason, detail, job, topic, partition, offset = (own.pop(n, None) or "" for n in _HEADERS)
     place = _number(partition), _number(offset)
     letter = DeadLetter(reason, detail, job, topic, *place, _text(key), _text(value), own)
     if value and letter.value and letter.value.encode() != value:

@@ -3,22 +3,23 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection
 from contextlib import AsyncExitStack, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from streamapp.agents.alert import Alerts
-from streamapp.agents.fold import Fold, Source
-from streamapp.agents.merge import Merge
+from streamapp.agents.alert import alert
+from streamapp.agents.fold import fold
+from streamapp.agents.merge import merge
+from streamapp.agents.source import Source
 from streamapp.catalog import topics
 from streamapp.catalog.setup import Setup, set_up
 from streamapp.config.model import Config
 from streamapp.engine.internals.faust_app import FaustApp
 from streamapp.engine.membership import Membership, Partition
 from streamapp.engine.supervisor import Supervisor
-from streamapp.engine.task import Agent, Context, Role, Task
+from streamapp.engine.task import Context, Role
 from streamapp.errors import StreamappError, Unreachable
 from streamapp.kafka.clients import require_broker
 from streamapp.kafka.internals.fetcher import Fetcher
@@ -53,7 +54,9 @@ class Worker:
             setup = await self._set_up()
             fetcher = Fetcher(self._config.kafka, list(setup.topics))
             await stack.enter_async_context(fetcher)
-            await self._work(Context(self._config, setup, fetcher, {}))
+            options = options_within(self._config.memory)
+            faust = FaustApp(self._config.kafka, self._data_dir, options)
+            await self._work(Context(self._config, setup, fetcher, faust, {}))
 
     async def _set_up(self) -> Setup:
         while True:
@@ -64,25 +67,18 @@ class Worker:
                 log.warning("%s Trying again.", error)
                 await asyncio.sleep(1)
 
-    def _inputs(self) -> Mapping[str, tuple[str, Callable[[Task, bytes | None], Agent]]]:
+    def _roles(self) -> list[Role]:
         config, names = self._config, self._config.kafka.topics
-        inputs: dict[str, tuple[str, Callable[[Task, bytes | None], Agent]]] = {
-            names.deltas: ("merge", Merge),
-            names.snapshots: ("alert", Alerts),
-        }
+        roles = [Role("merge", names.deltas, merge), Role("alert", names.snapshots, alert)]
         for topic in topics.sources(config) if "fold" in self._agents else ():
-            inputs[topic] = ("fold", partial(Fold, Source(config, topic)))
-        return {topic: agent for topic, agent in inputs.items() if agent[0] in self._agents}
+            roles.append(Role("fold", topic, partial(fold, Source(config, topic))))
+        return [role for role in roles if role.name in self._agents]
 
     async def _work(self, context: Context) -> None:
-        kafka = self._config.kafka
-        faust = FaustApp(kafka, self._data_dir, options_within(self._config.memory))
+        kafka, faust = self._config.kafka, context.faust
         roles = {
-            topic: (
-                Role(name, topic, agent, faust.agent(name, topic)),
-                faust.table(topics.changelog_of(kafka, topic)),
-            )
-            for topic, (name, agent) in self._inputs().items()
+            role.topic: (role, faust.table(topics.changelog_of(kafka, role.topic)))
+            for role in self._roles()
         }
         group = Membership(kafka, list(roles), faust.app.assignor)
         supervisor = self._supervisor = Supervisor(context, roles, group.commit)

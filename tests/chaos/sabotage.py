@@ -9,7 +9,7 @@ import signal
 import sys
 import uuid
 
-from streamapp.agents.fold import Fold
+from streamapp.agents.fold_job import FoldJob
 from streamapp.cli import main
 from streamapp.engine.checkpoint import Checkpoints
 from streamapp.engine.membership import Membership
@@ -41,22 +41,20 @@ def usurper():
 
 def no_position():
     """Each job reads from the start of its partition again."""
-    make = Fold.__init__
+    make = FoldJob.__init__
 
-    def forgetful(self, source, task, saved):
-        make(self, source, task, saved)
-        task.position = task.earliest
-        for job in self._jobs:
-            job.position = task.earliest
+    def forgetful(self, task, job, run, state):
+        make(self, task, job, run, state)
+        self.position = task.earliest
 
-    Fold.__init__ = forgetful
+    FoldJob.__init__ = forgetful
 
 
 def broken_agent():
-    async def take(self, batch):
+    def skip_expired(self, offset):
         raise RuntimeError("the agent is broken")
 
-    Fold.take = take
+    FoldJob.skip_expired = skip_expired
 
 
 def broken_recovery():

@@ -1,6 +1,8 @@
 """Each private name of Faust that streamapp.engine.internals.faust_app relies on."""
 
 import asyncio
+import gc
+import weakref
 from contextlib import asynccontextmanager, closing
 
 import pytest
@@ -8,7 +10,8 @@ from faust.types import TP
 from rocksdict import Rdict
 
 from streamapp.config.cluster import Kafka, Topics
-from streamapp.engine.internals.faust_app import FaustApp, Turn
+from streamapp.engine.internals.actor import Actor
+from streamapp.engine.internals.faust_app import FaustApp
 from streamapp.engine.table import TablePartition
 from streamapp.storage.rocks import options_within
 from tests.support.ports import free_port
@@ -20,10 +23,10 @@ async def started(directory):
     faust = FaustApp(
         Kafka(f"127.0.0.1:{free_port()}", "a", Topics.of("a")), directory, options_within(2**26)
     )
-    deliver, table = faust.agent("fold", "events"), faust.table("a.changelog")
+    table = faust.table("a.changelog")
     await faust.start()
     try:
-        yield faust, deliver, table
+        yield faust, table
     finally:
         await faust.stop()
 
@@ -40,37 +43,71 @@ def with_faust(test):
 
 
 @with_faust
-async def test_an_agent_hands_a_turns_error_back_and_goes_on(faust, deliver, table):
-    async def fail():
-        raise KeyError("broken")
+async def test_an_agents_error_reaches_whoever_handed_it_the_batch(faust, table):
+    seen = []
 
-    await deliver(failing := Turn(fail))
-    with pytest.raises(KeyError, match="broken"):
-        await failing.done
-    await deliver(working := Turn(lambda: asyncio.sleep(0)))
-    assert await working.done is None
+    async def invert(batches):
+        seen.append("started")
+        async for number in batches:
+            seen.append(1 / number)
+
+    async with Actor(faust.app, "invert", invert) as actor:
+        await actor.hand(2)
+        assert seen == ["started", 0.5]
+        with pytest.raises(ZeroDivisionError):
+            await actor.hand(0)
+        await asyncio.sleep(0.1)
+    assert seen == ["started", 0.5]  # Faust did not start it again
 
 
 @with_faust
-async def test_a_turn_that_waits_holds_no_other_up(faust, deliver, table):
-    released = asyncio.Event()
+async def test_a_cancelled_task_lets_its_agent_finish_the_batch(faust, table):
+    began, released, finished = asyncio.Event(), asyncio.Event(), []
 
-    async def release():
+    async def wait(batches):
+        async for batch in batches:
+            began.set()
+            await released.wait()
+            finished.append(batch)
+
+    async with Actor(faust.app, "wait", wait) as actor:
+        handing = asyncio.create_task(actor.hand("batch"))
+        await began.wait()
+        handing.cancel()
+        await asyncio.sleep(0.05)
+        assert (handing.done(), actor.dismissed) == (False, True)
         released.set()
-
-    await deliver(waiting := Turn(released.wait))
-    await deliver(Turn(release))
-    assert await waiting.done is None
+        await asyncio.wait([handing])
+    assert (handing.cancelled(), finished) == (True, ["batch"])
 
 
 @with_faust
-async def test_a_crash_of_the_app_is_heard(faust, deliver, table):
+async def test_an_agent_that_has_stopped_keeps_no_memory(faust, table):
+    held = []
+
+    async def hold(batches):
+        state = {"sketches"}
+        held.append(weakref.ref(state))
+        async for batch in batches:
+            state.add(batch)
+
+    tasks = len(asyncio.all_tasks())
+    async with Actor(faust.app, "hold", hold) as actor:
+        await actor.hand("batch")
+    del actor
+    await asyncio.sleep(0.05)
+    gc.collect()
+    assert (held[0](), len(asyncio.all_tasks()) <= tasks) == (None, True)
+
+
+@with_faust
+async def test_a_crash_of_the_app_is_heard(faust, table):
     await faust.app.crash(reason := RuntimeError("down"))
     assert await faust.crashed() is reason
 
 
 @with_faust
-async def test_fausts_store_sees_our_rows_and_changelog_offset(faust, deliver, table):
+async def test_fausts_store_sees_our_rows_and_changelog_offset(faust, table):
     store = faust.app.tables["a.changelog"].data
     with closing(TablePartition(table, 3, "origin")) as partition:
         partition.apply([(b"key", b"value")], next_offset=8)
@@ -82,7 +119,7 @@ async def test_fausts_store_sees_our_rows_and_changelog_offset(faust, deliver, t
 
 
 @with_faust
-async def test_a_copy_of_another_changelog_is_dropped(faust, deliver, table):
+async def test_a_copy_of_another_changelog_is_dropped(faust, table):
     with closing(TablePartition(table, 0, "first")) as partition:
         partition.apply([(b"key", b"value")], next_offset=8)
     for origin, value, offset in [("first", b"value", 8), ("second", None, None)]:
@@ -91,7 +128,7 @@ async def test_a_copy_of_another_changelog_is_dropped(faust, deliver, table):
 
 
 @with_faust
-async def test_reads_see_the_changes_and_a_passing_row_is_never_logged(faust, deliver, table):
+async def test_reads_see_the_changes_and_a_passing_row_is_never_logged(faust, table):
     with closing(TablePartition(table, 0, "origin")) as partition:
         partition.apply([(b"a", b"1"), (b"c", b"3")], next_offset=2)
         partition.put(b"b", b"2")
@@ -103,7 +140,7 @@ async def test_reads_see_the_changes_and_a_passing_row_is_never_logged(faust, de
 
 
 @with_faust
-async def test_a_table_lies_on_disk_as_version_1_left_it(faust, deliver, table):
+async def test_a_table_lies_on_disk_as_version_1_left_it(faust, table):
     with closing(TablePartition(table, 3, "id")) as partition:
         partition.apply([(b"key", b"value")], next_offset=8)
     assert table.path(3).parts[-3:] == ("v1", "tables", "a.changelog-3.db")

@@ -6,7 +6,7 @@ from pathlib import Path
 import msgspec
 import pytest
 
-from streamapp.agents import alert, fold, merge
+from streamapp.agents import alert, fold_job, merge_job
 from streamapp.catalog.manifest import Manifest, identity, reconciled
 from streamapp.engine.recovery import Head
 from streamapp.errors import StreamappError
@@ -22,8 +22,8 @@ FORMATS = {
     "segment": (decode_segment, samples.CELLS),
     "delta": (decode_delta, Delta(3, 0, 2, [Piece(1, 3, SEGMENT)], samples.MARK)),
     "head": (Head.decode, samples.HEAD),
-    "fold": (fold.decode_state, samples.FOLD),
-    "merge": (merge.decode_state, samples.MERGE),
+    "fold": (fold_job.decode_state, samples.FOLD),
+    "merge": (merge_job.decode_state, samples.MERGE),
     "manifest": (Manifest.decode, samples.MANIFEST),
     "status": (decode_status, samples.STATUS),
 }

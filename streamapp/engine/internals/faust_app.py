@@ -7,7 +7,6 @@ consumer, producer and recovery are never started: docs/architecture.md gives th
 import asyncio
 import logging
 import shutil
-from collections.abc import AsyncIterable, Awaitable, Callable
 from pathlib import Path
 from typing import Any
 
@@ -19,9 +18,6 @@ from streamapp.config.cluster import Kafka
 from streamapp.engine.internals.assignor import EvenAssignor
 from streamapp.storage.rocks import DiskErrors, open_database
 
-#: How many partitions of one topic may be waiting for their commits at once.
-_CONCURRENCY = 32
-
 
 class _AgentsOnly(BootStrategy):  # type: ignore[misc,unused-ignore]
     def server(self) -> Any:
@@ -31,27 +27,6 @@ class _AgentsOnly(BootStrategy):  # type: ignore[misc,unused-ignore]
 class _App(faust.App):  # type: ignore[misc,unused-ignore]
     logger = logging.getLogger("faust.app")  # or its chatter would pass for ours
     BootStrategy = _AgentsOnly
-
-
-class Turn:
-    """An agent's work on one batch, with the outcome that the batch's task waits for."""
-
-    def __init__(self, work: Callable[[], Awaitable[None]]) -> None:
-        self._work = work
-        self.done: asyncio.Future[None] = asyncio.get_running_loop().create_future()
-
-    async def take(self) -> None:
-        # Faust would restart an agent that raised, and carry on after the batch. The task must
-        # hear of the error instead.
-        try:
-            await self._work()
-        except Exception as error:
-            self.done.set_exception(error)
-        else:
-            self.done.set_result(None)
-        finally:
-            self.done.cancel()
-            del self._work  # the stream keeps its last value, which must not keep the batch
 
 
 class FaustTable:
@@ -100,21 +75,6 @@ class FaustApp:
         topic = self.app.topic(changelog, key_type=bytes, value_type=bytes)
         table = self.app.Table(changelog, key_type=bytes, value_type=bytes, changelog_topic=topic)
         return FaustTable(table, self._options)
-
-    def agent(self, name: str, topic: str) -> Callable[[Turn], Awaitable[None]]:
-        """Add an agent for the topic, and return what hands it a turn."""
-
-        async def take_turns(stream: AsyncIterable[Turn]) -> None:
-            async for turn in stream:
-                await turn.take()
-
-        channel = self.app.channel()
-        self.app.agent(channel, name=f"{name}:{topic}", concurrency=_CONCURRENCY)(take_turns)
-
-        async def put(turn: Turn) -> None:
-            await channel.put(turn)
-
-        return put
 
     async def start(self) -> None:
         await self.app.start()
