@@ -1,4 +1,4 @@
-"""An existing Faust app gains sketches. Its own agent and table go on, on the same topic.
+"""A job made of Python functions, beside an app's own agent and table on the same topic.
 
 KAFKA_BOOTSTRAP=localhost:9092 python examples/plugin.py worker --without-web
 """
@@ -49,7 +49,8 @@ sales = {
     },
 }
 
-# The jobs read in a consumer group of their own, so they need a name of their own.
+# The jobs read in a consumer group of their own, under a name of their own. Left out, the brokers
+# and this name would come from the app.
 kafka = {"bootstrap": BOOTSTRAP, "app": f"{NAME}-sketches"}
 streamapp.install(app, {"kafka": kafka, "jobs": [sales]})
 

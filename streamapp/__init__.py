@@ -6,8 +6,12 @@ Names are imported on first use, so that a subscriber does not load Faust or Roc
 from importlib import import_module
 from typing import Any
 
-#: Each public name, and the module that defines it.
+#: Each public name, and the module that defines it, with its name there if that differs.
 _EXPORTS = {
+    "Alert": "streamapp.messages.alert",
+    "Plugin": "streamapp.plugin.installed",
+    "Snapshot": "streamapp.messages.results:LoadedSnapshot",
+    "simulate": "streamapp.plugin.simulation",
     "ConfigError": "streamapp.errors",
     "StreamappError": "streamapp.errors",
     "install": "streamapp.plugin",
@@ -22,7 +26,8 @@ __all__ = sorted(_EXPORTS)
 def __getattr__(name: str) -> Any:
     if name not in _EXPORTS:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    value = globals()[name] = getattr(import_module(_EXPORTS[name]), name)
+    module, _, there = _EXPORTS[name].partition(":")
+    value = globals()[name] = getattr(import_module(module), there or name)
     return value
 
 

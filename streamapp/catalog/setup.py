@@ -3,18 +3,20 @@
 import asyncio
 import logging
 import time
-from collections.abc import Collection
-from typing import NamedTuple
+from collections.abc import Awaitable, Callable, Collection
+from typing import NamedTuple, TypeVar
 
 from streamapp.catalog import topics
 from streamapp.catalog.manifest import Manifest, identity, reconciled
 from streamapp.catalog.status_topic import read_manifest, write_manifest
 from streamapp.config.model import Config
-from streamapp.errors import ConfigError
+from streamapp.errors import ConfigError, Unreachable
 from streamapp.kafka.admin import Admin, TopicInfo
+from streamapp.kafka.clients import require_broker
 
 log = logging.getLogger(__name__)
 
+T = TypeVar("T")
 #: Each costs two tasks, and these keep about as many cores merging.
 _ENOUGH_PARTITIONS = 12
 
@@ -26,8 +28,19 @@ class Setup(NamedTuple):
     embedded: bool
 
 
+async def until_reached(attempt: Callable[[], Awaitable[T]]) -> T:
+    """Tries again for as long as the cluster does not answer."""
+    while True:
+        try:
+            return await attempt()
+        except Unreachable as error:
+            log.warning("%s Trying again.", error)
+            await asyncio.sleep(1)
+
+
 async def set_up(config: Config, agents: Collection[str]) -> Setup:
     """Safe to repeat, and to run in several workers at once."""
+    await asyncio.to_thread(require_broker, config.kafka)
     admin = await asyncio.to_thread(Admin, config.kafka)
     alone = set(agents) == {"alert"}  # it may have no access to the sources
     found = {} if alone else await _wait_for_sources(admin, config)
@@ -37,11 +50,20 @@ async def set_up(config: Config, agents: Collection[str]) -> Setup:
     return Setup(await _register_jobs(admin, config, found), found, admin.embedded)
 
 
+def provide_outputs(config: Config, usual_partitions: int) -> None:
+    """Make the app's topics now, as if each source that is still missing had so many partitions."""
+    require_broker(config.kafka)
+    admin = Admin(config.kafka)
+    sources = {name: admin.topic(name) for name in topics.sources(config)}
+    found = {name: topic for name, topic in sources.items() if topic is not None}
+    provide_topics(admin, config, found, usual_partitions if len(found) < len(sources) else 1)
+
+
 def provide_topics(
-    admin: Admin, config: Config, sources: dict[str, TopicInfo]
+    admin: Admin, config: Config, sources: dict[str, TopicInfo], least: int = 1
 ) -> dict[str, TopicInfo]:
     found = dict(sources)
-    widest = max((topic.partitions for topic in sources.values()), default=1)
+    widest = max([least, *(topic.partitions for topic in sources.values())])
     for wanted in topics.plan(config):
         if wanted.follows is None:
             partitions = wanted.partitions or min(widest, _ENOUGH_PARTITIONS)

@@ -8,7 +8,7 @@ from sketches.metric import Metric
 from streamapp.catalog import topics
 from streamapp.cli.options import with_config
 from streamapp.cli.render import printable
-from streamapp.config.model import Config, Job, Rule
+from streamapp.config.model import Config, Job, Rule, Source
 from streamapp.config.units import show_duration, show_size
 from streamapp.events.decoder import Decoder
 from streamapp.kafka.clients import check_certificates, require_broker
@@ -50,13 +50,17 @@ def _job(job: Job, config: Config) -> Iterator[str]:
         yield "  Time is the Kafka record's timestamp."
     for each in job.metrics:
         metric = each.metric
-        of = f" of {', '.join(map(str, each.fields))}" if each.fields else ""
-        by = f", weighted by {each.weight}" if each.weight else ""
+        of = f" of {', '.join(map(_named, each.fields))}" if each.fields else ""
+        by = f", weighted by {_named(each.weight)}" if each.weight else ""
         yield f"  {each.name}: {metric.kind}{of}{by} ({metric.algorithm})"
         yield f"    {metric.guarantee()}"
         yield f"    At most {_bytes(metric, config.limits.item_bytes)}."
         yield from (f"    Warning: {warning}" for warning in metric.warnings())
     yield from map(_rule, job.alerts)
+
+
+def _named(source: Source) -> str:
+    return source if isinstance(source, str) else "a function"
 
 
 def _bytes(metric: Metric, item_bytes: int) -> str:

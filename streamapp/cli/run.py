@@ -1,7 +1,6 @@
 """`streamapp run`."""
 
 import sys
-import tempfile
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import closing
@@ -10,7 +9,7 @@ from pathlib import Path
 
 import click
 
-from streamapp.alerts.alerter import Alerter
+from streamapp.agents.offline import Offline
 from streamapp.cli.progress import say, with_progress
 from streamapp.config.load import load_for_files
 from streamapp.config.model import Config, Job
@@ -21,8 +20,6 @@ from streamapp.events.files.hints import Hints
 from streamapp.events.files.source import EventFile
 from streamapp.instants import wall_time
 from streamapp.messages.plain import to_json
-from streamapp.storage.rocks import DiskRows, open_database, options_within
-from streamapp.windows.offline import Offline
 
 _SHOWN_REJECTS = 20
 
@@ -46,7 +43,9 @@ def command(config_path: Path, files: Sequence[str], all_rejects: bool) -> None:
         for name in files:
             with closing(EventFile(name, Hints.of(config.jobs), config.limits, say)) as file:
                 _read(file, config, offline, rejects)
-        _print_results(config, offline)
+        for message in offline.results():
+            sys.stdout.buffer.write(to_json(message).encode() + b"\n")
+        sys.stdout.buffer.flush()
     for job, tally in offline.tally.items():
         reasons = ", ".join(f"{n:,} {reason}" for (j, reason), n in rejects.items() if j == job)
         say(
@@ -99,16 +98,3 @@ def _for_file(job: Job, file: EventFile) -> Job:
             'that holds each event\'s time, as in time = "ts". `streamapp init FILE` finds it.'
         )
     return replace(job, reading=reading, time=job.time or "time")
-
-
-def _print_results(config: Config, offline: Offline) -> None:
-    out = sys.stdout.buffer
-    with (
-        tempfile.TemporaryDirectory(prefix="streamapp-") as directory,
-        closing(open_database(Path(directory), options_within(config.memory))) as database,
-    ):
-        alerter = Alerter(config.jobs, DiskRows(database))
-        for snapshot in offline.finals():
-            for message in (snapshot, *alerter.observe(snapshot)):
-                out.write(to_json(message).encode() + b"\n")
-    out.flush()

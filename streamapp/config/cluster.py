@@ -3,6 +3,7 @@
 import re
 from dataclasses import astuple, dataclass, field, fields
 
+from streamapp.config.section import NOT_A_KEY
 from streamapp.config.security import Security
 from streamapp.config.units import show_size
 from streamapp.errors import ConfigError
@@ -79,6 +80,8 @@ class Kafka:
     #: How many other workers keep a warm copy of each table partition.
     standbys: int = 0
     security: Security = field(default_factory=Security)
+    #: The keys that the config set, such as "app" and "topics.alerts". A host app has the rest.
+    given: frozenset[str] = field(default=frozenset(), compare=False, metadata=NOT_A_KEY)
 
     def __post_init__(self) -> None:
         for key, least in (("partitions", 1), ("replication", 1), ("standbys", 0)):

@@ -19,7 +19,7 @@ from streamapp.config.units import show_size
 from streamapp.config.web import Web
 from streamapp.errors import ConfigError
 
-DEFAULT_BOOTSTRAP = "localhost:9092"
+DEFAULT_BOOTSTRAP, DEFAULT_APP = "localhost:9092", "streamapp"
 _LEAST_MEMORY = 2**20
 #: Room in a message for names, numbers and Kafka's own framing.
 _ENVELOPE_BYTES = 64 * 2**10
@@ -47,7 +47,8 @@ def load_config(
         if bootstrap is None:
             return source
         brokers = parse_bootstrap("--kafka", bootstrap)
-        return replace(source, kafka=replace(source.kafka, bootstrap=brokers))
+        given = source.kafka.given | {"bootstrap"}
+        return replace(source, kafka=replace(source.kafka, bootstrap=brokers, given=given))
     with _opened(source) as top:
         config = replace(
             _read_work(top, default_topic=None),
@@ -77,6 +78,19 @@ def load_cluster(
     with _opened(source or {}) as top:
         registry = _filled(top.table("registry"), Registry) if "registry" in top else None
         return _read_kafka(top.table("kafka"), bootstrap), registry
+
+
+def renamed(config: Config, app: str) -> Config:
+    """As if `kafka.app` had been this. Topics that the config names keep their names."""
+    check_topic_name("kafka.app", app, longest=200)
+    kafka = config.kafka
+    own = {
+        key: name for key, name in asdict(kafka.topics).items() if f"topics.{key}" in kafka.given
+    }
+    config = replace(config, kafka=replace(kafka, app=app, topics=replace(Topics.of(app), **own)))
+    for job in config.jobs:
+        _check_against_kafka(job, config)
+    return config
 
 
 def cell_bytes(job: Job, limits: Limits) -> int:
@@ -134,14 +148,18 @@ def _read_kafka(kafka: Section, bootstrap: str | None) -> Kafka:
         brokers = parse_bootstrap("kafka.bootstrap", ",".join(listed))
     else:
         brokers = parse_bootstrap("--kafka", bootstrap)
-    app = kafka.get("app", str, "streamapp")
+    app = kafka.get("app", str, DEFAULT_APP)
     check_topic_name("kafka.app", app, longest=200)
     named = kafka.table("topics")
     named.allow(keys_of(Topics))
     usual = {key: name for key, name in asdict(Topics.of(app)).items() if key not in named}
     topics = named.fill(Topics, **usual)
     security = kafka.fill(Security)
-    return kafka.fill(Kafka, bootstrap=brokers, app=app, topics=topics, security=security)
+    given = {key for key in kafka.values if key in kafka} | {f"topics.{k}" for k in named.values}
+    given |= set() if bootstrap is None else {"bootstrap"}
+    return kafka.fill(
+        Kafka, bootstrap=brokers, app=app, topics=topics, security=security, given=frozenset(given)
+    )
 
 
 def _filled(section: Section, cls: type[T]) -> T:

@@ -1,7 +1,7 @@
 """A validated configuration. Durations are milliseconds and sizes are bytes."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -65,6 +65,12 @@ class Job:
     alerts: tuple[Rule, ...] = ()
     max_future: int = 3_600_000
     reading: Reading = field(default_factory=Reading)
+
+    def sources(self) -> Iterator[Source]:
+        """All that the job reads of an event, but for its `filter`."""
+        yield from filter(None, (*self.where, self.time, *self.key.values()))
+        for metric in self.metrics:
+            yield from filter(None, (*metric.fields, metric.weight))
 
 
 @dataclass(frozen=True)

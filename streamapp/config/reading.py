@@ -1,10 +1,12 @@
 """How records are read: a job's format settings, `[limits]` and `[registry]`."""
 
 import re
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
-from typing import Literal
+from typing import Any, Literal
 
+from streamapp.config.section import NOT_A_KEY
 from streamapp.errors import ConfigError
 
 #: Far less than Python's stack holds.
@@ -14,7 +16,7 @@ _SIZE = {"unit": "size"}
 
 @dataclass(frozen=True)
 class Reading:
-    """Each field is a key of `[[jobs]]`."""
+    """Each field but the last is a key of `[[jobs]]`."""
 
     format: Literal["json", "msgpack", "avro", "protobuf", "csv", "access-log"] = "json"
     time_format: str | None = None
@@ -25,6 +27,8 @@ class Reading:
     delimiter: str | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
+    #: Opens a format in place of the one named, given the limits. The plugin sets it.
+    opener: Callable[..., Any] | None = field(default=None, metadata=NOT_A_KEY)
 
     def __post_init__(self) -> None:
         if self.time_format is not None:

@@ -16,6 +16,8 @@ from streamapp.errors import ConfigError
 
 T = TypeVar("T")
 REQUIRED: Any = dataclasses.MISSING
+#: The metadata of a field that only code sets.
+NOT_A_KEY = {"key": False}
 _UNITS = {"duration": parse_duration, "size": parse_size}
 _WANTED = {str: "text in quotes", int: "a whole number", float: "a number", bool: "true or false"}
 _VARIABLE = re.compile(r"\$(\$?)\{([A-Za-z_][A-Za-z0-9_]*)(?::-([^}]*))?\}")
@@ -39,8 +41,12 @@ def literal(text: str) -> str:
 
 def keys_of(cls: Any) -> list[str]:
     """A dataclass's keys. A secret, which is a field kept out of the repr, has KEY_file too."""
-    fields = [field for field in dataclasses.fields(cls) if field.init]
+    fields = [field for field in dataclasses.fields(cls) if _is_key(field)]
     return [field.name for field in fields] + [f"{f.name}_file" for f in fields if not f.repr]
+
+
+def _is_key(field: "dataclasses.Field[Any]") -> bool:
+    return bool(field.init and field.metadata.get("key", True))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -103,7 +109,7 @@ class Section:
         hints = get_type_hints(cls)
         for field in dataclasses.fields(cls):  # type: ignore[arg-type]
             key = field.name
-            if key in given or not field.init:
+            if key in given or not _is_key(field):
                 continue
             if not field.repr and f"{key}_file" in self:
                 given[key] = self._secret_from_file(key)

@@ -1,11 +1,12 @@
 """The TLS and SASL keys of `[kafka]`."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 from urllib.parse import urlsplit
 
+from streamapp.config.section import NOT_A_KEY
 from streamapp.config.web import is_loopback
 from streamapp.errors import ConfigError
 
@@ -39,6 +40,11 @@ class Security:
     token_file: str | None = None
     extensions: Mapping[str, str] = field(default_factory=dict, hash=False)
 
+    # What a host app lends: its authorities, whether it checks them at all, and its tokens.
+    ca_pem: str | None = field(default=None, repr=False, metadata=NOT_A_KEY)
+    verify_certificate: bool = field(default=True, metadata=NOT_A_KEY)
+    token_source: Callable[[], str] | None = field(default=None, repr=False, metadata=NOT_A_KEY)
+
     def __post_init__(self) -> None:
         if self.tls is False:
             self._refuse(("ca_file", "cert_file"), "has no use with tls = false")
@@ -52,7 +58,7 @@ class Security:
             self._require(_PASSWORD_KEYS, f"{self.sasl} needs a username and a password")
         if self.token_file:
             self._refuse((*_CLIENT_KEYS, "scope"), "has no use with token_file")
-        elif self.sasl == "oauthbearer":
+        elif self.sasl == "oauthbearer" and not self.token_source:
             self._require(_CLIENT_KEYS, f"give token_file, or all of {', '.join(_CLIENT_KEYS)}")
             self._check_token_url()
         for name, value in self.extensions.items():

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import fields
 from typing import Any
 
-from streamapp.config.section import literal
+from streamapp.config.section import keys_of, literal
 from streamapp.messages.wording import printable
 
 _COMMENT_COLUMN = 42
@@ -27,7 +27,7 @@ def settings(section: Any, prefix: str = "") -> Iterator[str]:
     """The keys that are not at their defaults. A secret is left to the environment."""
     for field in fields(section):
         value = getattr(section, field.name)
-        if not field.init or value == field.default or value in ({}, ()):
+        if field.name not in keys_of(section) or value == field.default or value in ({}, ()):
             continue
         if field.repr:
             yield entry(field.name, value)

@@ -46,11 +46,12 @@ class Supervisor:
 
     @property
     def ready(self) -> bool:
-        return self._duties is not None and len(self.statuses()) == sum(self._duties.values())
+        duties = self._duties
+        return duties is not None and len(self.statuses()) == sum(duties.values())
 
     def statuses(self) -> list[TaskStatus]:
-        duties = self._duties or {}
-        return [task.status for key, task in self._tasks.items() if task.status and duties.get(key)]
+        duties, tasks = self._duties or {}, self._tasks.copy()  # another thread may be asking
+        return [task.status for key, task in tasks.items() if task.status and duties.get(key)]
 
     def assign(self, active: set[Partition], standby: set[Partition]) -> None:
         if self._stopped:

@@ -73,4 +73,4 @@ class Decoder:
 
 
 def _syntax(reading: Reading) -> object:
-    return reading.format, reading.columns, reading.delimiter, reading.encoding
+    return reading.format, reading.columns, reading.delimiter, reading.encoding, reading.opener

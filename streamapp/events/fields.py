@@ -12,7 +12,7 @@ from streamapp.events._converting import not_text
 from streamapp.events.batch import Records, Reject, rejects_at
 from streamapp.events.columns import MISSING, NULL, UNUSABLE, Cells, picked
 from streamapp.events.formats.base import Event, Format, Undecodable
-from streamapp.events.paths import ABSENT, getter
+from streamapp.events.paths import ABSENT
 from streamapp.events.values import NOT_SINGLE, text_of
 
 _KEY, _HEADER = "$key", "$header."
@@ -43,7 +43,7 @@ class FieldReader:
         functions = [source for source in distinct if callable(source)]
         spelled = list(dict.fromkeys(map(format.spelled, paths)))
         # Functions come last, for they may change the event.
-        self._getters = [*map(getter, spelled), *map(_guarded, functions)]
+        self._getters = [*map(format.getter, spelled), *map(_guarded, functions)]
         self._places: dict[Source, int] = {p: spelled.index(format.spelled(p)) for p in paths}
         self._places.update({function: at for at, function in enumerate(functions, len(spelled))})
         self._scan = format.scanner(spelled) if fast and not functions else None

@@ -74,11 +74,8 @@ class JobReader:
         self._filter = _as_source(job.filter) if job.filter else None
 
     def sources(self) -> Iterator[Source]:
-        job = self.job
-        yield from self._where
-        yield from filter(None, (self._filter, job.time, *job.key.values()))
-        for metric in job.metrics:
-            yield from filter(None, (*metric.fields, metric.weight))
+        # The filter is the first function to see the event, for the others may change it.
+        yield from filter(None, (self._filter, *self.job.sources()))
 
     def read(self, records: Records, fields: Fields, now: int) -> Events:
         batch = _Batch(records, fields)

@@ -39,9 +39,12 @@ def confluent_settings(kafka: Kafka) -> dict[str, Any]:
     }
     if security.encrypted:
         check_certificates(security)
+        system_authorities = None if security.ca_pem else ssl.get_default_verify_paths().cafile
         identify = "https" if security.verify_hostname else "none"
         settings |= {
-            "ssl.ca.location": security.ca_file or ssl.get_default_verify_paths().cafile,
+            "ssl.ca.location": security.ca_file or system_authorities,
+            "ssl.ca.pem": security.ca_pem,
+            "enable.ssl.certificate.verification": security.verify_certificate,
             "ssl.certificate.location": security.cert_file,
             "ssl.key.location": security.key_file or security.cert_file,
             "ssl.key.password": security.key_password,
@@ -154,12 +157,14 @@ def _plain(error: KafkaError) -> str:
 @cache
 def _tls_context(security: Security) -> ssl.SSLContext:
     try:
-        context = ssl.create_default_context(cafile=security.ca_file)
+        context = ssl.create_default_context(cafile=security.ca_file, cadata=security.ca_pem)
     except OSError:
         raise ConfigError(
             f"kafka.ca_file: cannot read a PEM certificate from {security.ca_file}"
         ) from None
-    context.check_hostname = security.verify_hostname
+    context.check_hostname = security.verify_hostname and security.verify_certificate
+    if not security.verify_certificate:
+        context.verify_mode = ssl.CERT_NONE
     # Python 3.13 asks more of a private CA than librdkafka and Kafka's own clients do.
     context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     if security.cert_file:

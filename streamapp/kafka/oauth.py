@@ -1,4 +1,4 @@
-"""Bearer tokens for SASL OAUTHBEARER: from a file, or by the client credentials grant."""
+"""Bearer tokens for SASL OAUTHBEARER: from a file, a host app or the client credentials grant."""
 
 import base64
 import json
@@ -48,6 +48,8 @@ class Tokens:
         """A valid token. May block on the network, and raises StreamappError if there is none."""
         if self._security.token_file:
             return _from_file(Path(self._security.token_file))
+        if self._security.token_source:
+            return Token(value := self._security.token_source(), _expiry(value))
         with self._lock:
             if (now := time.time()) >= self._renew_at:
                 try:

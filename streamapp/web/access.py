@@ -27,27 +27,29 @@ async def add_headers(request: web.Request, response: web.StreamResponse) -> Non
     response.headers.update(_HEADERS)
 
 
-def guard(token: str | None) -> Middleware:
-    """With a token, ask for it. Without one, answer only to this machine's own names."""
+def guard(token: str | None, prefix: str = "") -> Middleware:
+    """With a token, ask for it. Without one, answer only this machine, by its own names."""
 
     @web.middleware
     async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
-        if request.path not in PROBES:
+        path = request.path.removeprefix(prefix) or "/"
+        if path not in PROBES:
             if token is None:
-                _require_local_name(request)
+                _require_local(request)
             else:
                 _require_token(request, token)
-            _refuse_other_sites(request)
+            _refuse_other_sites(request, path)
         return await handler(request)
 
     return check
 
 
-def _require_local_name(request: web.Request) -> None:
+def _require_local(request: web.Request) -> None:
     # A foreign page can point its own name at 127.0.0.1, but the browser still sends that name.
     host = request.headers.get("Host", "")
     name = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
-    if not is_loopback(name):
+    # A host app's server may listen on any address. A Unix socket's peer has none.
+    if not (is_loopback(name) and is_loopback(request.remote or "localhost")):
         raise web.HTTPForbidden(
             text="This server answers to localhost only. Set web.token to use another name.\n"
         )
@@ -75,8 +77,8 @@ def _offered(request: web.Request) -> bytes:
     return b""
 
 
-def _refuse_other_sites(request: web.Request) -> None:
+def _refuse_other_sites(request: web.Request, path: str) -> None:
     # Another site could not read an answer, but it could make a visitor's browser start queries.
     foreign = request.headers.get("Sec-Fetch-Site") in ("cross-site", "same-site")
-    if foreign and request.path != "/":
+    if foreign and path != "/":
         raise web.HTTPForbidden(text="Other sites may link to the dashboard, and no more.\n")

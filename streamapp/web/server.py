@@ -30,6 +30,30 @@ log = logging.getLogger(__name__)
 log.addFilter(lambda record: not isinstance((record.exc_info or (0, 0))[1], HttpProcessingError))
 
 
+def application(
+    config: Config,
+    live: Callable[[], bool],
+    ready: Callable[[], bool],
+    tasks: Callable[[], list[TaskStatus]],
+    prefix: str = "",
+) -> web.Application:
+    """All the routes. With a `prefix`, it is to be mounted there on another server."""
+    app = web.Application(middlewares=[access.guard(config.web.token, prefix)])
+    app.on_response_prepare.append(access.add_headers)
+    app.router.add_get("/healthz", _probe(live, "live"))
+    app.router.add_get("/readyz", _probe(ready, "ready"))
+    app.router.add_get("/metrics", _metrics(tasks, ready))
+    Queries(config).add_to(app)
+    Dashboard(config).add_to(app)
+    if prefix:  # the page finds its files relative to an address that ends in a slash
+
+        async def add_slash(request: web.Request) -> web.Response:
+            raise web.HTTPFound(f"{prefix.rpartition('/')[2]}/")
+
+        app.router.add_get("", add_slash)
+    return app
+
+
 @asynccontextmanager
 async def serve(
     config: Config,
@@ -42,13 +66,7 @@ async def serve(
     `tasks` gives this worker's own tasks. The three functions are called on the event loop.
     Raises StreamappError when the address cannot be bound.
     """
-    app = web.Application(middlewares=[access.guard(config.web.token)])
-    app.on_response_prepare.append(access.add_headers)
-    app.router.add_get("/healthz", _probe(live, "live"))
-    app.router.add_get("/readyz", _probe(ready, "ready"))
-    app.router.add_get("/metrics", _metrics(tasks, ready))
-    Queries(config).add_to(app)
-    Dashboard(config).add_to(app)
+    app = application(config, live, ready, tasks)
     runner = web.AppRunner(app, access_log=None, logger=log, shutdown_timeout=1)
     await runner.setup()
     try:

@@ -14,14 +14,13 @@ from streamapp.agents.fold import fold
 from streamapp.agents.merge import merge
 from streamapp.agents.source import Source
 from streamapp.catalog import topics
-from streamapp.catalog.setup import Setup, set_up
+from streamapp.catalog.setup import set_up, until_reached
 from streamapp.config.model import Config
 from streamapp.engine.internals.faust_app import FaustApp
 from streamapp.engine.membership import Membership, Partition
 from streamapp.engine.supervisor import Supervisor
 from streamapp.engine.task import Context, Role
-from streamapp.errors import StreamappError, Unreachable
-from streamapp.kafka.clients import require_broker
+from streamapp.errors import StreamappError
 from streamapp.kafka.internals.fetcher import Fetcher
 from streamapp.messages.status import TaskStatus
 from streamapp.storage.rocks import options_within
@@ -35,7 +34,12 @@ _STOP_SECONDS = 2.0
 
 
 class Worker:
-    def __init__(self, config: Config, data_dir: Path, agents: Collection[str] = AGENTS) -> None:
+    """`ready` and `statuses` may be called from any thread."""
+
+    def __init__(
+        self, config: Config, data_dir: Path, agents: Collection[str] = AGENTS, serves: bool = True
+    ) -> None:
+        self._serves = serves
         self._config, self._data_dir, self._agents = config, data_dir, agents
         self._supervisor: Supervisor | None = None
 
@@ -49,23 +53,15 @@ class Worker:
         """Until it is cancelled, or meets an error that no retry can mend."""
         async with AsyncExitStack() as stack:
             stack.enter_context(directories.claimed(self._data_dir))
-            web = serve(self._config, lambda: True, self.ready, self.statuses)
-            log.info("The dashboard is at %s", await stack.enter_async_context(web))
-            setup = await self._set_up()
+            if self._serves:
+                web = serve(self._config, lambda: True, self.ready, self.statuses)
+                log.info("The dashboard is at %s", await stack.enter_async_context(web))
+            setup = await until_reached(lambda: set_up(self._config, self._agents))
             fetcher = Fetcher(self._config.kafka, list(setup.topics))
             await stack.enter_async_context(fetcher)
             options = options_within(self._config.memory)
             faust = FaustApp(self._config.kafka, self._data_dir, options)
             await self._work(Context(self._config, setup, fetcher, faust, {}))
-
-    async def _set_up(self) -> Setup:
-        while True:
-            try:
-                await asyncio.to_thread(require_broker, self._config.kafka)
-                return await set_up(self._config, self._agents)
-            except Unreachable as error:
-                log.warning("%s Trying again.", error)
-                await asyncio.sleep(1)
 
     def _roles(self) -> list[Role]:
         config, names = self._config, self._config.kafka.topics

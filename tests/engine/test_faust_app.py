@@ -91,13 +91,15 @@ async def test_an_agent_that_has_stopped_keeps_no_memory(faust, table):
         async for batch in batches:
             state.add(batch)
 
+    await asyncio.sleep(0.05)  # for the app's own tasks to start
     tasks = len(asyncio.all_tasks())
-    async with Actor(faust.app, "hold", hold) as actor:
-        await actor.hand("batch")
+    for _ in range(5):
+        async with Actor(faust.app, "hold", hold) as actor:
+            await actor.hand("batch")
     del actor
     await asyncio.sleep(0.05)
     gc.collect()
-    assert (held[0](), len(asyncio.all_tasks()) <= tasks) == (None, True)
+    assert ([state() for state in held], len(asyncio.all_tasks())) == ([None] * 5, tasks)
 
 
 @with_faust

@@ -5,7 +5,14 @@ import ast
 from tests.packaging.deployed import ROOT
 
 _LIBRARIES = ("faust", "aiokafka")
-_PUBLIC = {"faust", "aiokafka", "aiokafka.abc", "aiokafka.errors", "aiokafka.helpers"}
+_PUBLIC = {
+    "faust",
+    "faust.exceptions",
+    "aiokafka",
+    "aiokafka.abc",
+    "aiokafka.errors",
+    "aiokafka.helpers",
+}
 
 
 def private_imports(path):

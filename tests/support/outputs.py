@@ -3,10 +3,10 @@
 import json
 
 from streamapp import load_config
+from streamapp.agents.offline import Offline
 from streamapp.events.batch import Records
 from streamapp.events.decoder import Decoder
 from streamapp.messages.alert import Alert
-from streamapp.windows.offline import Offline
 
 #: A whole day, long ago.
 DAY = 1_600_041_600_000

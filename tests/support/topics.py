@@ -30,7 +30,11 @@ def create_topic(bootstrap: str, name: str, partitions: int = 4, **settings: obj
 
 
 def produce(
-    bootstrap: str, topic: str, values: Iterable[bytes | str | None], partition: int | None = None
+    bootstrap: str,
+    topic: str,
+    values: Iterable[bytes | str | None],
+    partition: int | None = None,
+    timestamp: int = 0,
 ) -> None:
     """Sends unkeyed records in order, to one partition or to each in turn. Raises if any fails."""
     failures: list[KafkaError] = []
@@ -52,7 +56,8 @@ def produce(
     for index, value in enumerate(values):
         while True:
             try:
-                producer.produce(topic, value, partition=targets[index % len(targets)])
+                target = targets[index % len(targets)]
+                producer.produce(topic, value, partition=target, timestamp=timestamp)
                 break
             except BufferError:
                 producer.poll(0.05)

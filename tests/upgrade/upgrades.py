@@ -16,9 +16,11 @@ import pytest
 from sketches.registry import algorithms
 from tests.chaos import verdict
 from tests.chaos.arena import Arena
-from tests.support import releases
+from tests.plugin import hosts
+from tests.support import kafka_jars, releases
 from tests.support.apps import T0, App
 from tests.support.processes import STREAMAPP, streamapp, wait_until
+from tests.support.topics import create_topic, produce, read_all
 
 pytestmark = pytest.mark.timeout(600)
 
@@ -177,3 +179,31 @@ def test_open_sketches_and_the_rules_memory_carry_over(real_broker, old, tmp_pat
         finals = printed(old, "tail", app.config, "--finals", "--until-end")
     assert {alert["rule"] for alert in alerts} == {"busy", "rise", "quiet"}
     assert in_any_order(finals + alerts) == in_any_order(due)
+
+
+def test_a_plugin_with_no_name_keeps_the_one_that_it_had(old, tmp_path):
+    """The first release named it `streamapp`. On a cluster of its own, for that name is fixed."""
+    if not kafka_jars.can_run():
+        pytest.skip("needs Java and Maven, to run Apache Kafka")
+    *minute, closing = hosts.lines(hosts.attack())
+    with kafka_jars.KafkaCluster(tmp_path / "kafka") as cluster:
+        bootstrap = cluster.bootstrap
+        env = {"KAFKA_BOOTSTRAP": bootstrap, "APP": "shop"}
+        create_topic(bootstrap, "shop-clicks", 1)
+        produce(bootstrap, "shop-clicks", minute)
+        released = releases.install(releases.FIRST_RELEASE).python
+        with hosts.Host("listener", tmp_path, python=released, LISTEN="", **env) as host:
+            wait_until(
+                lambda: (
+                    verdict.tallies(bootstrap, "streamapp").get("traffic", {}).get("counted") == 300
+                )
+            )
+            assert host.stop() == 0
+        produce(bootstrap, "shop-clicks", [closing])
+        with hosts.Host("listener", tmp_path, LISTEN="finals", **env) as host:
+            host.wait_for("<finals shop 300 True")
+            assert "have state under the name streamapp" in host.log()
+        assert read_all(bootstrap, "shop-sketches.status") == []
+        with hosts.Host("listener", tmp_path, LISTEN="finals", **env | {"APP": "other"}) as host:
+            host.wait_for("<started>")
+            assert "have state under the name" not in host.log()

@@ -6,8 +6,8 @@ from unittest import mock
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from streamapp.agents.offline import Offline
 from streamapp.windows import pages
-from streamapp.windows.offline import Offline
 from tests.windows.model import Pipeline, decode, make_config, plain, summary
 
 GRACE = 25

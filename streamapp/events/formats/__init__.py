@@ -11,6 +11,9 @@ from streamapp.events.formats.msgpack_maps import Msgpack
 
 def open_format(reading: Reading, limits: Limits, registry: Registry | None) -> Format:
     """Raises ConfigError if a setting or a package that the format needs is missing."""
+    if reading.opener is not None:
+        opened: Format = reading.opener(limits)
+        return opened
     match reading.format:
         case "json":
             return Json(limits)

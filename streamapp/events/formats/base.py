@@ -1,13 +1,14 @@
 """What a format must do."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
 from streamapp.config.reading import Limits
 from streamapp.errors import StreamappError
 from streamapp.events.formats.scanning import Scanner
+from streamapp.events.paths import getter
 
 Event = dict[Any, Any]
 
@@ -40,6 +41,14 @@ class Format(ABC):
     def spelled(self, path: str) -> str:
         """The path as parsed events have it."""
         return path
+
+    def getter(self, path: str) -> Callable[[Event], Any]:
+        """What takes that field from a parsed event. It gives ABSENT if there is none."""
+        return getter(path)
+
+    def fields(self, event: Event) -> Event:
+        """A parsed event as a dict."""
+        return event
 
     def scanner(self, paths: Sequence[str]) -> Scanner | None:
         """A faster way to the same cells as `parse` gives, for the rows that it recognises."""

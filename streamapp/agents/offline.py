@@ -1,4 +1,4 @@
-"""The worker's window logic over whole files: nothing is late, and all closes at the end."""
+"""The three agents' logic with no Kafka, over whole files: nothing is late, and all closes."""
 
 import tempfile
 from collections.abc import Iterator
@@ -8,9 +8,11 @@ from typing import Self
 
 import numpy as np
 
+from streamapp.alerts.alerter import Alerter
 from streamapp.config.model import Config, Job
 from streamapp.events.batch import FILTERED, KEPT, NO_TIME, REJECTED, TOMBSTONE, Events
 from streamapp.messages import snapshot as wire
+from streamapp.messages.alert import Alert
 from streamapp.messages.snapshot import Snapshot
 from streamapp.messages.status import Tally
 from streamapp.storage.rocks import DiskRows, open_database, options_within
@@ -64,6 +66,13 @@ class Offline:
             for end, window in groupby(chain.from_iterable(merger.finals()), lambda s: s.end):
                 # The end of the file is not a key falling silent.
                 yield from self._by_key(s for s in window if s.events or end <= latest)
+
+    def results(self) -> Iterator[Snapshot | Alert]:
+        """The same, each followed by the alerts that it sets off."""
+        alerter = Alerter(self._jobs, DiskRows(self._database, b"r"))
+        for snapshot in self.finals():
+            yield snapshot
+            yield from alerter.observe(snapshot)
 
     def _spill(self) -> None:
         for name, folder in self._folders.items():

@@ -1,0 +1,135 @@
+"""What `install` returns."""
+
+import asyncio
+import logging
+import os
+import threading
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+from streamapp.catalog.setup import provide_outputs, until_reached
+from streamapp.config.model import Config
+from streamapp.errors import ConfigError
+from streamapp.messages.status import TaskStatus
+from streamapp.plugin import commands, outputs, settings, simulation, sources
+from streamapp.plugin.internals import host
+from streamapp.plugin.services import hook_into
+from streamapp.plugin.thread import run_aside
+from streamapp.queries.api import Results, query
+from streamapp.web.server import application
+from streamapp.worker.wiring import Worker
+
+log = logging.getLogger(__name__)
+
+
+class Plugin:
+    """The jobs of one config in one Faust app. `streamapp.install` makes it."""
+
+    def __init__(self, app: Any, config: str | os.PathLike[str] | Mapping[str, Any] | Config):
+        self._app = app
+        self._given, self._sources = sources.load(config)
+        #: Each topic that the host has asked for, with its key in `kafka.topics`.
+        self._outputs: list[tuple[Any, str]] = []
+        self._prefix: str | None = None
+        self._worker: Worker | None = None
+        self._settled: Config | None = None
+        self._settling = threading.Lock()
+        hook_into(app, before_start=self._prepare, once_started=self._work)
+        commands.offer(app, self._config)
+
+    @cached_property
+    def alerts(self) -> Any:
+        """A Faust topic of `streamapp.Alert`."""
+        return self._output(outputs.alerts, "alerts")
+
+    @cached_property
+    def snapshots(self) -> Any:
+        """A Faust topic of `streamapp.Snapshot`, partial and final."""
+        return self._output(outputs.snapshots, "snapshots")
+
+    @cached_property
+    def finals(self) -> Any:
+        """The same, without the partial ones."""
+        return self._output(outputs.finals, "snapshots")
+
+    async def query(self, job: str | None = None, **question: Any) -> Results:
+        """`streamapp.query` on these jobs, in a thread."""
+        return await asyncio.to_thread(lambda: query(self._config(), job, **question))
+
+    def mount(self, prefix: str = "/sketches") -> None:
+        """Serve the dashboard, queries, metrics and probes on the app's own web server."""
+        if not (prefix.startswith("/") and prefix.strip("/")):
+            raise ConfigError(f'mount takes a path such as "/sketches", not {prefix!r}')
+        self._prefix = prefix.rstrip("/")
+
+    def simulate(
+        self,
+        events: Iterable[Any],
+        *,
+        topic: Any = None,
+        timestamps: simulation.Timestamps | None = None,
+        strict: bool = True,
+    ) -> simulation.Simulation:
+        """`streamapp.simulate` on these jobs. Events are serialised as their topic does it."""
+        config = simulation.on_topic(self._given, topic and str(topic))
+        name = config.jobs[0].topic
+        if (source := self._sources.get(name)) is None:
+            source = self._app.topic(name, value_serializer="json")
+        encode = partial(source.prepare_value, value_serializer=None)
+        return simulation.outcome(config, events, lambda e: encode(e)[0], timestamps, strict)
+
+    def _output(self, make: Any, key: str) -> Any:
+        names = (self._settled or settings.named(self._given, self._app.conf)).kafka.topics
+        self._outputs.append((topic := make(self._app, getattr(names, key)), key))
+        return topic
+
+    def _config(self, ask_cluster: bool = True) -> Config:
+        """Read from the host only now, for it may have been configured after `install`."""
+        with self._settling:
+            if self._settled is None:
+                conf = self._app.conf
+                config = settings.connected(settings.named(self._given, conf), conf)
+                if not ask_cluster:
+                    return config
+                self._settled = settings.with_former_name(config)
+            return self._settled
+
+    async def _prepare(self) -> None:
+        """Before the host's consumer and web server start. They wait for it."""
+        names = self._config(ask_cluster=False).kafka.topics
+        read = {name for agent in self._app.agents.values() for name in agent.get_topic_names()}
+        subscribes = self._outputs or any(map(names.owns, read))
+        if not subscribes and self._prefix is None:
+            return
+        config = await until_reached(lambda: asyncio.to_thread(self._config))
+        if self._prefix is not None:
+            mounted = application(config, lambda: True, self._ready, self._statuses, self._prefix)
+            self._app.web.web_app.add_subapp(self._prefix, mounted)
+        if subscribes:
+            for topic, key in self._outputs:
+                topic.topics[:] = [getattr(config.kafka.topics, key)]
+            declared = [each.partitions or 0 for each in self._sources.values()]
+            usual = max(declared, default=0) or self._app.conf.topic_partitions
+            await until_reached(lambda: asyncio.to_thread(provide_outputs, config, usual))
+            host.read_committed(self._app)
+
+    async def _work(self) -> None:
+        config = await until_reached(lambda: asyncio.to_thread(self._config))
+        serves = self._prefix is None or config.web.port is not None
+        if config.web.port is None:  # the worker's default is also that of Faust's own server
+            config = replace(config, web=replace(config.web, port=0))
+        for topic in self._sources.values():
+            if topic.internal:  # Faust makes these only for agents
+                await topic.maybe_declare()
+        directory = Path(self._app.conf.datadir) / config.kafka.app
+        self._worker = Worker(config, directory, serves=serves)
+        await run_aside(self._worker.run)
+
+    def _ready(self) -> bool:
+        return self._worker is not None and self._worker.ready()
+
+    def _statuses(self) -> list[TaskStatus]:
+        return self._worker.statuses() if self._worker else []
