@@ -10,15 +10,16 @@ from pathlib import Path
 
 import click
 
-from benchmarks import results
+from benchmarks import guard, results
 from benchmarks.inputs import edits
-from benchmarks.inputs.topics import prepare
-from benchmarks.inputs.workload import Exact, exact_results
+from benchmarks.inputs.preparation import prepare
+from benchmarks.inputs.workload import Exact
 from benchmarks.report import RESULTS, markdown, number
-from benchmarks.suites import PEERS, Case, cases_of, suites
+from benchmarks.suites import ALIASES, PEERS, suites
+from benchmarks.targets import Case, cases_of
 from benchmarks.trials.finals import WrongResult
 from benchmarks.trials.trial import Figures, Trial
-from tests.support import kafka_jars
+from tests.support import kafka_jars, releases
 from tests.support.real_data import real_file
 
 _EVENTS = 5_000_000
@@ -26,18 +27,28 @@ _NAMES = list(suites(_EVENTS))
 
 
 @click.command(epilog=f"Suites: {', '.join(_NAMES)}; or all.")
-@click.argument("names", metavar="[SUITE]...", nargs=-1, type=click.Choice([*_NAMES, "all"]))
+@click.argument(
+    "names", metavar="[SUITE]...", nargs=-1, type=click.Choice([*_NAMES, *ALIASES, "all"])
+)
+@click.option("--against", metavar="REVISION", help="Take turns with that commit's worker.")
 @click.option("--events", type=click.IntRange(10_000), default=_EVENTS, show_default=True)
 @click.option("--runs", type=click.IntRange(1), default=3, show_default=True)
 @click.option("--results", "path", type=click.Path(path_type=Path), default=RESULTS)
 @click.option("--attach", help="A command to run beside the measured part; {pid} is filled in.")
-def main(names: tuple[str, ...], events: int, runs: int, path: Path, attach: str | None) -> None:
+def main(
+    names: tuple[str, ...],
+    against: str | None,
+    events: int,
+    runs: int,
+    path: Path,
+    attach: str | None,
+) -> None:
     """Measure the worker. With no suite named: the standard workload, beside the peers.
 
     It uses the broker that KAFKA_BOOTSTRAP names, or else starts Apache Kafka.
     """
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    wanted = _NAMES if "all" in names else names or PEERS
+    wanted = _NAMES if "all" in names else [ALIASES.get(name, name) for name in names] or PEERS
     chosen = {name: targets for name, targets in suites(events).items() if name in wanted}
     if "edits" in chosen:
         try:
@@ -47,6 +58,14 @@ def main(names: tuple[str, ...], events: int, runs: int, path: Path, attach: str
                 raise click.UsageError(f"the suite edits {error}") from None
             _say(f"Leaving out the suite edits: it {error}.")
             del chosen["edits"]
+    if against:
+        _say(f"Installing {against}.")
+        try:
+            release = releases.install(against)
+        except RuntimeError as error:
+            raise click.ClickException(str(error)) from None
+        for name, targets in chosen.items():
+            targets += guard.against(release, name, targets)
     cases = cases_of([target for targets in chosen.values() for target in targets])
     measured: dict[Case, list[Figures]] = {case: [] for case in cases}
     failed: list[Case] = []
@@ -54,9 +73,8 @@ def main(names: tuple[str, ...], events: int, runs: int, path: Path, attach: str
 
     with _broker() as (bootstrap, broker):
         _say("Writing the topics.")
-        exact = prepare(bootstrap, [case.workload for case in cases if not case.live])
-        for workload in {case.workload for case in cases} - exact.keys():
-            exact[workload] = exact_results(workload, workload.stream.generate())
+        live = [case.workload for case in cases if case.live]
+        exact = prepare(bootstrap, [case.workload for case in cases if not case.live], live)
         # Every case has a turn before any has its next, so a machine's slow spell hits all alike.
         for case in cases * runs:
             if case in failed or len(measured[case]) == runs:
@@ -82,7 +100,7 @@ def main(names: tuple[str, ...], events: int, runs: int, path: Path, attach: str
 
 def _run(case: Case, bootstrap: str, exact: Exact, runs: int, attach: str | None) -> list[Figures]:
     began = time.monotonic()
-    with Trial(bootstrap, case.workload, exact, attach) as trial:
+    with Trial(bootstrap, case.workload, exact, attach, case.release) as trial:
         found = case.measure(trial, runs) if case.repeats_itself else [case.measure(trial)]
     shown = ", ".join(f"{name} {number(value)}" for name, value in list(found[-1].items())[:4])
     _say(f"{case.name}, in {time.monotonic() - began:.0f} s: {shown}")

@@ -6,10 +6,11 @@ from pathlib import Path
 import click
 
 from benchmarks import results
-from benchmarks.suites import PEERS, SPEED
+from benchmarks.suites import PEERS
+from benchmarks.targets import SPEED
 
 RESULTS = Path("build/benchmarks.json")
-_OURS = "faust-sketches"
+_OURS = "Standard"
 _COLUMNS = {
     SPEED: "events per CPU s",
     "cpu_seconds": "CPU s",
@@ -35,7 +36,7 @@ def markdown(suites: Mapping[str, dict]) -> str:
     ]
     verdicts = {None: "", True: "met", False: "**missed**"}
     targets = [
-        [name, t["measure"], number(t["value"]) + t["unit"], t["target"] or "", verdicts[t["met"]]]
+        [name, t["measure"], _result(t), t["target"] or "", verdicts[t["met"]]]
         for name, suite in suites.items()
         for t in suite["targets"]
     ]
@@ -45,6 +46,11 @@ def markdown(suites: Mapping[str, dict]) -> str:
         _table(["suite", "measure", "result", "target", ""], targets),
     ]
     return "\n\n".join(tables + setups)
+
+
+def _result(target: dict) -> str:
+    spread = " ({} to {})".format(*map(number, target["range"])) if target.get("range") else ""
+    return number(target["value"]) + target["unit"] + spread
 
 
 def _cases(suites: Mapping[str, dict]) -> dict[str, dict]:
@@ -86,7 +92,7 @@ def draw(suites: Mapping[str, dict], path: Path) -> None:
         axes.xaxis.get_major_locator().set_params(nbins=5)
         axes.spines[["top", "right"]].set_visible(False)
     axes.set_xlabel("events per CPU second (and peak memory)")
-    with rc_context({"svg.hashsalt": _OURS}):  # the same results give the same file
+    with rc_context({"svg.hashsalt": "chart"}):  # the same results give the same file
         figure.savefig(path, dpi=130, metadata={"Date": None})
 
 

@@ -10,7 +10,7 @@ from statistics import median
 
 import psutil
 
-from benchmarks.suites import SPEED, Case, Target, cases_of
+from benchmarks.targets import SPEED, Case, Target, cases_of
 from benchmarks.trials.trial import Figures
 
 
@@ -27,13 +27,20 @@ def summarise(targets: list[Target], runs: Mapping[Case, list[Figures]], broker:
             case.name: {"events": case.workload.stream.count, "median": each, "runs": runs[case]}
             for case, each in medians.items()
         },
-        "targets": [_judge(target, medians) for target in targets],
+        "targets": [_judge(target, runs, medians) for target in targets],
     }
 
 
-def _judge(target: Target, medians: Mapping[Case, Figures]) -> dict:
-    value = medians[target.case][target.figure]
-    if target.against:
+def _judge(
+    target: Target, runs: Mapping[Case, list[Figures]], medians: Mapping[Case, Figures]
+) -> dict:
+    value, spread = medians[target.case][target.figure], None
+    if target.paired:
+        # Until a round is over, the first case may be a run ahead.
+        pairs = zip(runs[target.case], runs[target.against[0]], strict=False)
+        ratios = [ours[target.figure] / theirs[target.figure] for ours, theirs in pairs]
+        value, spread = median(ratios), [min(ratios), max(ratios)]
+    elif target.against:
         fastest = max(target.against, key=lambda case: medians[case][SPEED])
         value /= medians[fastest][target.figure]
     met = {None: None, "at least": value >= target.limit, "at most": value <= target.limit}
@@ -41,6 +48,7 @@ def _judge(target: Target, medians: Mapping[Case, Figures]) -> dict:
     return {
         "measure": target.words,
         "value": value,
+        "range": spread,
         "unit": unit,
         "target": target.bound and f"{target.bound} {target.limit:g}{unit}",
         "met": met[target.bound],

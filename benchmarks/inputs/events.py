@@ -1,15 +1,11 @@
 """A stream as columns, from which both its records and its exact results follow."""
 
-import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-PARTITIONS = int(os.environ.get("BENCH_PARTITIONS") or 4)
-#: Of the worker's deltas and snapshots.
-OWN_PARTITIONS = int(os.environ.get("BENCH_OWN_PARTITIONS") or min(PARTITIONS, 12))
 GRACE = 10_000
 #: The key of the last record of each partition, which closes the last window and is in none.
 END_KEY = "end"
@@ -33,7 +29,7 @@ class Fields(NamedTuple):
 
 @dataclass(frozen=True)
 class Events:
-    #: In epoch ms, ascending. Row i goes to partition i modulo `PARTITIONS`.
+    #: In epoch ms, ascending.
     times: np.ndarray
     keys: Column
     users: np.ndarray

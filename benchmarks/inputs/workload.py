@@ -1,6 +1,8 @@
-"""A stream, the windows over it, and the finals that must come of the two."""
+"""A stream, its topic, the windows over it, and the finals that must come of them."""
 
+import hashlib
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +20,21 @@ class Workload:
     #: In ms. The size is a multiple of the step.
     size: int = 60_000
     step: int = 60_000
+    #: Of the source topic.
+    partitions: int = 4
+    #: How many records the producer puts in a batch. By default, as many as fit in 1 MB.
+    batch: int | None = None
+
+    @property
+    def records(self) -> int:
+        """The events, and the closing record of each partition."""
+        return self.stream.count + self.partitions
+
+
+def fingerprint(*parts: object) -> str:
+    """It changes with this package's code too, so that nothing kept under it is ever stale."""
+    code = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    return hashlib.sha256(repr(parts).encode() + code).hexdigest()[:10]
 
 
 class Exact(NamedTuple):

@@ -6,9 +6,10 @@ from collections.abc import Callable, Iterator
 import msgspec
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaException, Message, TopicPartition
 
-from benchmarks.inputs.events import OWN_PARTITIONS
 from benchmarks.inputs.workload import Exact
 
+#: Of the snapshots, and of every other topic that a contender makes for itself.
+OWN_PARTITIONS = 4
 _PATIENCE_SECONDS = 240
 
 

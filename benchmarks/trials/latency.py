@@ -7,8 +7,9 @@ import time
 
 import numpy as np
 
-from benchmarks.inputs.events import GRACE, PARTITIONS
-from benchmarks.inputs.topics import processes, producer_for
+from benchmarks.inputs.events import GRACE
+from benchmarks.inputs.preparation import processes
+from benchmarks.inputs.topics import producer_for
 from benchmarks.inputs.workload import Workload
 from benchmarks.trials.finals import WrongResult
 from benchmarks.trials.trial import Figures, Trial
@@ -21,7 +22,7 @@ _TICK = 1_000
 
 def live(trial: Trial) -> Figures:
     trial.source = f"{trial.app}.live"
-    create_topic(trial.bootstrap, trial.source, PARTITIONS)
+    create_topic(trial.bootstrap, trial.source, trial.workload.partitions)
     start_workers(trial)
     wait_ready(trial)
     finals = trial.finals()
@@ -53,11 +54,11 @@ def _send(bootstrap: str, topic: str, workload: Workload) -> tuple[dict[int, flo
         time.sleep(max(0.0, began + start / RATE - time.monotonic()))
         if events.times[min(start + _TICK, count) - 1] >= end + GRACE:
             closed_at[end], end = time.monotonic(), end + step
-        for row, record in enumerate(events.records(slice(start, start + _TICK))):
-            producer.produce(topic, record, None, row % PARTITIONS)
+        for row, record in enumerate(events.records(slice(start, start + _TICK)), start):
+            producer.produce(topic, record, None, row % workload.partitions)
         producer.poll(0)
     finished = time.monotonic()
-    for partition in range(PARTITIONS):
+    for partition in range(workload.partitions):
         producer.produce(topic, events.closer, None, partition)
     producer.flush(60)
     closed_at |= dict.fromkeys(range(end, events.end + 1, step), finished)

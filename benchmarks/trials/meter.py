@@ -1,4 +1,4 @@
-"""CPU time and peak memory of whole process trees."""
+"""CPU time and peak memory, open files and threads of whole process trees."""
 
 import shlex
 import signal
@@ -21,6 +21,7 @@ class Meter:
         self._sampler = threading.Thread(target=self._sample, daemon=True)
         #: The tree's resident size in bytes, at each sample.
         self.resident: list[int] = []
+        self.peak_files = self.peak_threads = 0
 
     def __enter__(self) -> "Meter":
         self._attached = self._attach and subprocess.Popen(self._attach)
@@ -51,9 +52,15 @@ class Meter:
 
     def _sample(self) -> None:
         while not self._ended.is_set():
-            with suppress(psutil.NoSuchProcess):
+            with suppress(psutil.NoSuchProcess, psutil.AccessDenied):
                 tree = self._tree()  # slow to list, so once for many samples
-                for _ in range(50):
+                for sample in range(50):
                     self.resident.append(sum(each.memory_info().rss for each in tree))
+                    if sample % 5 == 0:
+                        self._count_handles(tree)
                     if self._ended.wait(0.02):
                         return
+
+    def _count_handles(self, tree: list[psutil.Process]) -> None:
+        self.peak_files = max(self.peak_files, sum(each.num_fds() for each in tree))
+        self.peak_threads = max(self.peak_threads, sum(each.num_threads() for each in tree))

@@ -8,8 +8,7 @@ import venv
 from functools import cache
 from pathlib import Path
 
-from benchmarks.inputs.events import PARTITIONS
-from benchmarks.trials.finals import WrongResult
+from benchmarks.trials.finals import OWN_PARTITIONS, WrongResult
 from benchmarks.trials.trial import ROOT, Figures, Trial
 from tests.support.maven import cache_directory, jars
 from tests.support.topics import create_topic
@@ -34,7 +33,7 @@ _JVM = (
 
 
 def bare_loop(trial: Trial) -> Figures:
-    records = trial.workload.stream.count + PARTITIONS
+    records = trial.workload.records
     process = trial.start([sys.executable, "-m", "benchmarks.programs.bare", records])
     process.wait_for("at the gate")
     with trial.meter() as meter:
@@ -63,12 +62,12 @@ def stock_faust(trial: Trial) -> Figures:
 
 
 def _streams(trial: Trial, form: str) -> Figures:
-    create_topic(trial.bootstrap, f"{trial.app}-warm.snapshots", PARTITIONS, retention_ms=-1)
+    create_topic(trial.bootstrap, f"{trial.app}-warm.snapshots", OWN_PARTITIONS, retention_ms=-1)
     return _peer(trial, ["java", *_JVM, "-cp", _streams_classpath(), "Main", form])
 
 
 def _peer(trial: Trial, command: list[object]) -> Figures:
-    create_topic(trial.bootstrap, trial.snapshots, PARTITIONS, retention_ms=-1)
+    create_topic(trial.bootstrap, trial.snapshots, OWN_PARTITIONS, retention_ms=-1)
     trial.start(command).wait_for("at the gate", 600)
     finals = trial.finals()
     with trial.meter() as meter:

@@ -3,9 +3,9 @@
 import time
 from contextlib import closing
 
-from benchmarks.inputs.events import PARTITIONS
+from benchmarks.trials.statuses import Statuses
 from benchmarks.trials.trial import Figures, Trial
-from benchmarks.trials.worker import Statuses, start_workers, wait_ready
+from benchmarks.trials.worker import start_workers, wait_ready
 
 #: So long a grace that the stream's last records close nothing.
 _KEEP_OPEN = 3_600_000
@@ -17,8 +17,7 @@ def recoveries(trial: Trial, runs: int) -> list[Figures]:
     start_workers(trial, grace=_KEEP_OPEN)
     wait_ready(trial)
     with closing(Statuses(trial)) as statuses:
-        records = trial.workload.stream.count + PARTITIONS
-        statuses.wait(lambda: statuses.total("counted") == records)
+        statuses.wait(lambda: statuses.total("counted") == trial.workload.records)
     trial.stop_all()
 
     results = []

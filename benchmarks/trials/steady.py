@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from contextlib import closing
 
+from benchmarks.trials.statuses import Statuses
 from benchmarks.trials.trial import Figures, Trial
-from benchmarks.trials.worker import Statuses, start_workers, wait_ready
+from benchmarks.trials.worker import start_workers, wait_ready
 
 
 def growth(trial: Trial) -> Figures:

@@ -1,14 +1,13 @@
 """How many bytes topics take on the brokers. Neither Python client has DescribeLogDirs."""
 
-import socket
 import struct
 from collections import Counter
-from io import BytesIO
 
 from confluent_kafka.admin import AdminClient
 
-# API key 35, version 1, a correlation id, no client id, and all topics.
-_REQUEST = struct.pack(">hhihi", 35, 1, 0, -1, -1)
+from benchmarks.inputs.wire import Reply, ask
+
+_DESCRIBE_LOG_DIRS, _ALL_TOPICS = 35, struct.pack(">i", -1)
 
 
 def topic_bytes(bootstrap: str) -> Counter[str]:
@@ -16,30 +15,21 @@ def topic_bytes(bootstrap: str) -> Counter[str]:
     admin = AdminClient({"bootstrap.servers": bootstrap, "log_level": 3})
     partitions: dict[tuple[str, int], int] = {}
     for broker in admin.list_topics(timeout=30).brokers.values():
-        with socket.create_connection((broker.host, broker.port), 30) as connection:
-            connection.sendall(len(_REQUEST).to_bytes(4) + _REQUEST)
-            with connection.makefile("rb") as reply:
-                partitions |= _sizes(BytesIO(reply.read(int.from_bytes(reply.read(4)))))
+        partitions |= _sizes(ask(broker, _DESCRIBE_LOG_DIRS, 1, _ALL_TOPICS))
     sizes: Counter[str] = Counter()
     for (topic, _), size in partitions.items():
         sizes[topic] += size
     return sizes
 
 
-def _sizes(reply: BytesIO) -> dict[tuple[str, int], int]:
-    def read(layout: str) -> tuple:
-        return struct.unpack(layout, reply.read(struct.calcsize(layout)))
-
-    def text() -> str:
-        return reply.read(*read(">h")).decode()
-
+def _sizes(reply: Reply) -> dict[tuple[str, int], int]:
     sizes = {}
-    _correlation, _throttle, directories = read(">iii")
+    _throttle, directories = reply.take(">ii")
     for _ in range(directories):
-        _error, _path = read(">h"), text()
-        for _ in range(*read(">i")):
-            topic = text()
-            for _ in range(*read(">i")):
-                partition, size, _lag, _future = read(">iqq?")
+        _error, _path = reply.take(">h"), reply.text()
+        for _ in range(*reply.take(">i")):
+            topic = reply.text()
+            for _ in range(*reply.take(">i")):
+                partition, size, _lag, _future = reply.take(">iqq?")
                 sizes[topic, partition] = size
     return sizes

@@ -4,6 +4,7 @@ A program starts, says that it is ready, and takes no event until the gate's fil
 """
 
 import re
+import sys
 import tempfile
 import uuid
 from collections.abc import Mapping, Sequence
@@ -16,6 +17,7 @@ from benchmarks.trials.finals import Finals, WrongResult
 from benchmarks.trials.meter import Meter
 from benchmarks.trials.topic_bytes import topic_bytes
 from tests.support.processes import Process
+from tests.support.releases import Release
 
 ROOT = Path(__file__).resolve().parents[2]
 Figures = dict[str, float]
@@ -24,11 +26,21 @@ Figures = dict[str, float]
 class Trial(ExitStack):
     """Leaving the `with` block ends its processes and deletes its topics and files."""
 
-    def __init__(self, bootstrap: str, workload: Workload, exact: Exact, attach: str | None = None):
+    def __init__(
+        self,
+        bootstrap: str,
+        workload: Workload,
+        exact: Exact,
+        attach: str | None = None,
+        release: Release | None = None,
+    ) -> None:
+        """With a `release`, the programs are that commit's."""
         super().__init__()
+        self.python = release.python if release else Path(sys.executable)
+        self._root = release.root if release else ROOT
         self.bootstrap, self.workload, self.exact, self._attach = bootstrap, workload, exact, attach
         self.app = f"bench-{uuid.uuid4().hex[:10]}"
-        self.source, self.snapshots = topic_of(workload.stream), f"{self.app}.snapshots"
+        self.source, self.snapshots = topic_of(workload), f"{self.app}.snapshots"
         self.directory = Path(self.enter_context(tempfile.TemporaryDirectory(prefix="bench-")))
         self.gate = self.directory / "gate"
         self.processes: list[Process] = []
@@ -41,7 +53,7 @@ class Trial(ExitStack):
             "BENCH_SOURCE": self.source,
             "BENCH_DIRECTORY": str(self.directory),
         }
-        process = self.enter_context(Process(command, told | dict(env or {}), cwd=ROOT))
+        process = self.enter_context(Process(command, told | dict(env or {}), cwd=self._root))
         self.processes.append(process)
         return process
 
@@ -74,6 +86,8 @@ class Trial(ExitStack):
             "cpu_seconds": meter.cpu,
             "wall_seconds": done_at - meter.began,
             "peak_mb": meter.peak_bytes / 2**20,
+            "peak_files": meter.peak_files,
+            "peak_threads": meter.peak_threads,
             "startup_cpu_seconds": meter.earlier_cpu,
             "input_bytes": sizes[self.source] / count,
             "shuffle_bytes": per_event("deltas$|repartition$|^repartition__"),

@@ -1,22 +1,21 @@
 """Runs of our worker: all three agents, exactly once, with the default settings."""
 
 import re
-import sys
 import time
 from contextlib import closing
 
-import msgspec
-
 from benchmarks.inputs.clicks import AVRO_SCHEMA
-from benchmarks.inputs.events import GRACE, OWN_PARTITIONS, PARTITIONS
-from benchmarks.trials.finals import Finals, Follower, WrongResult
+from benchmarks.inputs.events import GRACE
+from benchmarks.trials.finals import OWN_PARTITIONS, WrongResult
+from benchmarks.trials.statuses import Statuses
 from benchmarks.trials.trial import Figures, Trial
-from streamapp.messages.status import TASK_PREFIX, TaskStatus
 from tests.events.registry import MockRegistry
 from tests.support.processes import Process, wait_until
 
 MEMORY_MB = 512
-_TASKS = PARTITIONS + 2 * OWN_PARTITIONS
+#: The usual limit on a process's open files.
+FILE_LIMIT = 1_024
+_STATE = re.compile(r"The worker is (?:ready, with (\d+) task|taking over)")
 
 _CONFIG = """
 memory = "{memory}MB"
@@ -24,7 +23,7 @@ memory = "{memory}MB"
 [kafka]
 bootstrap = "{trial.bootstrap}"
 app = "{trial.app}"
-partitions = {partitions}
+partitions = {own_partitions}
 
 [[jobs]]
 name = "bench"
@@ -51,17 +50,21 @@ above = 100_000
 """
 
 
-def start_workers(trial: Trial, count: int = 1, grace: int = GRACE) -> list[Process]:
-    """Each has an empty data directory."""
+def start_workers(
+    trial: Trial, count: int = 1, grace: int = GRACE, files: int | None = None
+) -> list[Process]:
+    """Each has an empty data directory. `files` is a hard limit on its open files."""
     workload, config = trial.workload, trial.directory / "bench.toml"
-    fixed = {"memory": MEMORY_MB, "partitions": OWN_PARTITIONS}
+    fixed = {"memory": MEMORY_MB, "own_partitions": OWN_PARTITIONS}
     text = _CONFIG.format(trial=trial, grace=grace, **fixed, **vars(workload))
     if workload.stream.format == "avro":
         registry = trial.enter_context(MockRegistry())
         registry.add(AVRO_SCHEMA)
         text += f'[registry]\nurl = "{registry.url}"\n'
     config.write_text(text)
-    command = [sys.executable, "-m", "benchmarks.programs.worker", "worker", config, "--port", 0]
+    command = [trial.python, "-m", "benchmarks.programs.worker", "worker", config, "--port", 0]
+    if files:
+        command = ["sh", "-c", f'ulimit -n {files} && exec "$@"', "sh", *command]
     return [
         trial.start([*command, "--data-dir", trial.directory / f"data-{time.monotonic_ns()}"])
         for _ in range(count)
@@ -69,48 +72,22 @@ def start_workers(trial: Trial, count: int = 1, grace: int = GRACE) -> list[Proc
 
 
 def wait_ready(trial: Trial) -> None:
-    """Returns once the workers have shared out all tasks."""
+    """Returns once every worker's latest word is that it is ready, with at least one task."""
 
     def all_are_ready() -> bool:
         trial.require_alive()
-        said = [re.findall(r"is ready, with (\d+) tasks", each.log()) for each in trial.processes]
-        tasks = [int(numbers[-1]) if numbers else 0 for numbers in said]
-        return all(tasks) and sum(tasks) == _TASKS
+        said = [_STATE.findall(each.log()) for each in trial.processes]
+        return all(states and int(states[-1] or 0) for states in said)
 
-    wait_until(all_are_ready, 600, every=0.05)
-
-
-class Statuses(Follower):
-    def __init__(self, trial: Trial) -> None:
-        super().__init__(trial.bootstrap, f"{trial.app}.status", 1, trial.require_alive)
-        self._latest: dict[tuple[str, int], TaskStatus] = {}
-        #: RocksDB's live size over all tasks, at each checkpoint.
-        self.table_bytes: list[int] = []
-
-    def wait(self, done) -> None:
-        for message in self.until(done):
-            if message.key().startswith(TASK_PREFIX):
-                status = msgspec.msgpack.decode(message.value(), type=TaskStatus)
-                self._latest[status.agent, status.partition] = status
-                self.table_bytes.append(sum(each.state_bytes for each in self._latest.values()))
-
-    def wait_for_alerts(self, finals: Finals) -> None:
-        """Returns once the alert agent has read those finals."""
-        ends = finals.offsets.items()
-        self.wait(lambda: all(self.position("alert", each) >= end for each, end in ends))
-
-    def total(self, part: str) -> int:
-        jobs = [job for status in self._latest.values() for job in status.jobs.values()]
-        return sum(getattr(job.tally, part) for job in jobs)
-
-    def position(self, agent: str, partition: int) -> int:
-        status = self._latest.get((agent, partition))
-        return status.position if status else 0
+    wait_until(all_are_ready, 300, every=0.05)
+    if len(trial.processes) > 1:
+        time.sleep(1)  # the first may not yet have said that it has handed tasks over
+        wait_until(all_are_ready, 300, every=0.05)
 
 
-def backlog(trial: Trial, workers: int = 1) -> Figures:
+def backlog(trial: Trial, workers: int = 1, files: int | None = None) -> Figures:
     """The clock stops at the last final. CPU time counts until the alert agent has read that."""
-    processes = start_workers(trial, workers)
+    processes = start_workers(trial, workers, files=files)
     wait_ready(trial)
     finals = trial.finals()
     statuses = trial.enter_context(closing(Statuses(trial)))
@@ -126,3 +103,7 @@ def backlog(trial: Trial, workers: int = 1) -> Figures:
 
 def two_workers(trial: Trial) -> Figures:
     return backlog(trial, workers=2)
+
+
+def with_few_files(trial: Trial) -> Figures:
+    return backlog(trial, files=FILE_LIMIT)

@@ -9,13 +9,20 @@ import fastavro
 import msgpack
 import pytest
 
+from benchmarks import guard, results
+from benchmarks.inputs import topics
+from benchmarks.inputs.batches import Batch, batches_at
 from benchmarks.inputs.clicks import AVRO_SCHEMA, Clicks
 from benchmarks.inputs.edits import FILE, Edits
+from benchmarks.inputs.preparation import prepare
 from benchmarks.inputs.workload import Exact, Workload, exact_results
+from benchmarks.suites import suites
+from benchmarks.targets import SPEED, cases_of
 from benchmarks.trials.finals import Finals, WrongResult
 from streamapp.events.times import parse_time
 from tests.packaging.deployed import BIN, ROOT
 from tests.support.processes import Process
+from tests.support.releases import FIRST_RELEASE, Release
 from tests.support.topics import create_topic, produce
 
 ALL = slice(None)
@@ -59,6 +66,26 @@ def test_a_click_has_about_190_bytes_and_is_the_same_in_avro():
     assert decoded == [json.loads(record) for record in records]
 
 
+def test_a_topic_has_the_partitions_and_batches_of_its_workload(real_broker):
+    workload, bootstrap = Workload(Clicks(3_000), partitions=6, batch=5), real_broker.bootstrap
+    exact = prepare(bootstrap, [workload])
+    assert exact == {workload: exact_results(workload, workload.stream.generate())}
+    assert topics.is_written(bootstrap, workload)
+    *full, closing_record = batches_at(bootstrap, topics.topic_of(workload), 5, 0)
+    assert (full, closing_record.records) == ([Batch(5, "lz4")] * 100, 1)
+
+
+@pytest.mark.parametrize(("commit", "met"), [(FIRST_RELEASE, False), ("0123abc", True)])
+def test_the_guard_takes_the_median_of_the_ratios_of_adjacent_runs(commit, met):
+    targets = guard.against(Release(commit, ROOT), "wide", suites(10_000)["wide"])
+    ours, theirs = cases_of(targets)
+    assert (ours.release, theirs.release.commit, theirs.workload) == (None, commit, ours.workload)
+    speeds = {ours: [10, 40, 90], theirs: [10, 20, 10]}
+    runs = {case: [{SPEED: each} for each in speeds[case]] for case in speeds}
+    (judged,) = results.summarise(targets, runs, "")["targets"]
+    assert (judged["value"], judged["range"], judged["met"]) == (2, [1, 9], met)
+
+
 def final(key="a", events=5, users=4, upper=3):
     top = {"items": [{"item": "/", "lower": 2, "upper": upper}], "sketch": b"."}
     metrics = {"users": {"estimate": users, "sketch": b"."}, "top": top}
@@ -97,5 +124,5 @@ def test_a_small_run_is_stored_beside_earlier_results(real_broker, tmp_path):
         assert run.wait(200) == 0
     stored = json.loads(path.read_text())
     assert list(stored) == ["earlier", "bare"]
-    worker = stored["bare"]["cases"]["faust-sketches"]["median"]
+    worker = stored["bare"]["cases"]["Standard"]["median"]
     assert min(worker["input_bytes"], worker["shuffle_bytes"], worker["changelog_bytes"]) > 0
