@@ -10,7 +10,8 @@ import datasketches as ds
 import numpy as np
 
 import sketches as sk
-from sketches.columns import Texts
+from sketches.columns import Groups, Texts
+from sketches.metric import Column
 from sketches.registry import algorithms, build_metric, kinds
 
 _BATCH_RATIO = 4
@@ -106,8 +107,8 @@ def in_a_job(count: int, runs: int) -> Iterator[str]:
     for rows in np.array_split(np.arange(count), max(1, count // 25_000)):
         order = rows[np.argsort(keys[rows], kind="stable")]
         batches.append((order, np.searchsorted(keys[order], range(1001))))
-    yield "| metric | ns a row | new, µs | to_bytes, µs | merge of 2, µs | report, µs | bytes |"
-    yield "| --- | --- | --- | --- | --- | --- | --- |"
+    yield "| metric | ns a row | writing, µs | merge of 2, µs | report, µs | bytes |"
+    yield "| --- | --- | --- | --- | --- | --- |"
     for kind in kinds():
         for algorithm in algorithms(kind):
             metric = build_metric(kind, algorithm, {})
@@ -116,25 +117,27 @@ def in_a_job(count: int, runs: int) -> Iterator[str]:
 
 
 def _costs(metric, column, batches, runs: int) -> str:
-    def fold() -> list:
-        made = [metric.new(stream) for stream in range(1000)]
+    cells = np.arange(1000)
+
+    def fold() -> Column:
+        made = metric.column(0)
         for order, bounds in batches:
-            metric.update_groups(made, column, None, order, bounds)
+            made.add(cells, column, None, Groups(order, bounds[:-1], bounds[1:]))
         return made
 
     sketches = fold()
-    stored = [sketch.to_bytes() for sketch in sketches]
+    stored = sketches.serialised(1000)
+    pairs = Groups(np.stack([cells, np.roll(cells, 1)], 1).ravel(), 2 * cells, 2 * cells + 2)
     update, *others = _seconds(
         runs,
         fold,
-        lambda: [metric.new(stream) for stream in range(1000)],
-        lambda: [sketch.to_bytes() for sketch in sketches],
-        lambda: [metric.merged(pair) for pair in zip(stored, stored[1:] + stored[:1], strict=True)],
-        lambda: [metric.report(sketch) for sketch in sketches],
+        lambda: sketches.serialised(1000),
+        lambda: metric.merge_groups(stored, pairs),
+        lambda: metric.report_groups(stored, Groups(cells, cells, cells + 1), False),
     )
     rows = sum(len(order) for order, _ in batches)
     shown = " | ".join(f"{1e3 * each:.1f}" for each in others)
-    return f"{1e9 * update / rows:.0f} | {shown} | {sum(map(len, stored)) / 1000:,.0f}"
+    return f"{1e9 * update / rows:.0f} | {shown} | {stored.lengths.sum() / 1000:,.0f}"
 
 
 @click.command()

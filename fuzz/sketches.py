@@ -9,8 +9,8 @@ import numpy as np
 
 import sketches as sk
 from sketches import registry
-from sketches._kernels import parse_value, update_groups
-from sketches.columns import Texts
+from sketches._kernels import SketchColumn, parse_value
+from sketches.columns import Groups, Texts
 from tests.sketches import reference
 from tests.sketches.cases import CASES, answers, fixed_stream
 
@@ -90,15 +90,15 @@ def against_reference(data: bytes) -> None:
 def as_a_job(data: bytes) -> None:
     """Nothing in a stream raises, and what saturated still merges and loads."""
     case = _CASES[sum(data[:1]) % len(_CASES)]
-    parts = [case.new(part) for part in range(3)]
-    rows = _rows(data[1:], parts[0])
+    model = case.new()
+    rows = _rows(data[1:], model)
     items = [item for item, _ in rows]
-    column = {"text": Texts.of, "number": np.array, "nothing": lambda _: None}[parts[0].reads](
-        items
-    )
+    column = {"text": Texts.of, "number": np.array, "nothing": lambda _: None}[model.reads](items)
     weights = np.array([weight for _, weight in rows], np.int64)
     bounds = np.linspace(0, len(rows), 4).astype(np.int64)
-    update_groups(parts, column, weights, np.arange(len(rows)), bounds)
+    cells = SketchColumn(model, False, 0)
+    cells.add(np.arange(3), column, weights, Groups(np.arange(len(rows)), bounds[:-1], bounds[1:]))
+    parts = [sk.from_bytes(cells.serialised(3).row(cell)) for cell in range(3)]
     for part in parts[1:] * 2 * case.merges:
         parts[0]._merge(part)
     _use(parts[0])
@@ -108,8 +108,10 @@ def false_columns(data: bytes) -> None:
     numbers = np.frombuffer(data.ljust(24, b"\0"), np.int8).astype(np.int64)
     column = Texts(np.frombuffer(data[24:], np.uint8), numbers[:6], numbers[6:12].astype(np.int32))
     with suppress(ValueError):
-        parts = [sk.MisraGries(), sk.HyperLogLog()]
-        update_groups(parts, column, None, np.tile(numbers[12:21], 4), numbers[21:24])
+        groups = Groups(np.tile(numbers[12:21], 4), numbers[21:23], numbers[22:24])
+        cells = SketchColumn(sk.MisraGries(), True, 0)
+        cells.add(numbers[:2], column, None, groups)
+        cells.serialised(2)
 
 
 _TESTS = [load, load_datasketches, against_reference, as_a_job, false_columns]

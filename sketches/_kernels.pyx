@@ -7,10 +7,16 @@ from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBu
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.list cimport PyList_GET_ITEM, PyList_GET_SIZE
 from cpython.mem cimport PyMem_Calloc, PyMem_Free, PyMem_Realloc
-from libc.math cimport INFINITY, ceil, frexp, isfinite, isnan, ldexp
+from libc.math cimport INFINITY, ceil, exp, floor, frexp, isfinite, isnan, ldexp, rint
 from libc.stdint cimport INT64_MAX, UINT64_MAX, int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memchr, memcmp, memcpy, memmove, memset
 
+from sketches._packing cimport (
+    MOST_HEAD_BYTES, pack_array, pack_bytes, pack_float, pack_int, pack_name, pack_small_map,
+    pack_tagged, pack_text,
+)
+
+from sketches.columns import Texts
 from sketches.errors import FormatError
 from sketches.items import item_bytes
 
@@ -18,8 +24,10 @@ include "machine.pxi"
 include "hashing.pxi"
 include "encoding.pxi"
 include "base.pxi"
+include "columns.pxi"
 include "stored.pxi"
-include "sketch_metric.pxi"
+include "rows.pxi"
+include "sketch_column.pxi"
 include "distinct/base.pxi"
 include "distinct/hll.pxi"
 include "frequency/item_table.pxi"
@@ -36,3 +44,4 @@ include "counting/morris.pxi"
 include "membership/bloom.pxi"
 include "quantiles/ddsketch.pxi"
 include "sampling/reservoir.pxi"
+include "reports.pxi"

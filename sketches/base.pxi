@@ -17,6 +17,9 @@ cdef enum:
 cdef enum:
     ADDED, UNUSABLE
 
+cdef struct Bounded:
+    double value, lower, upper
+
 cdef dict READS = {"text": TEXT, "number": NUMBER, "nothing": NOTHING}
 cdef dict WEIGHTS = {"none": UNWEIGHTED, "positive": POSITIVE, "signed": SIGNED}
 
@@ -51,6 +54,10 @@ cdef class Core:
     cdef void expect(self, size_t rows) noexcept:
         """About this many rows come soon, and its memory has likely left the cache."""
 
+    cdef int clear(self) except -1:
+        """Make all but its totals as they were at the start."""
+        raise NotImplementedError
+
     def update(self, item=None, weight=1):
         """Add one item. None and the empty text are skipped, except by a counter."""
         take_object(self, item, PyLong_AsLongLong(weight))
@@ -72,30 +79,35 @@ cdef class Core:
                 PyErr_CheckSignals()
 
     def to_bytes(self):
-        return serialised(self)
+        cdef Writer out = Writer.__new__(Writer)
+        write_sealed(self, out)
+        return out.written()
 
     def empty(self, stream=0):
         """A new sketch of this shape. If it draws random numbers, `stream` picks which."""
         return blank_like(self, stream)
 
     def _loaded(self, Reader source not None):
-        return loaded_like(self, source)
+        return filled(blank_like(self, 0), source)
 
     def _merge(self, Core other not None):
         """Saturates where `merge` raises."""
         self._absorb(other)
-        self._add_totals(other)
+        self.add_totals(other, 1)
 
-    def _write_totals(self, Writer out not None):
+    cpdef _write_totals(self, Writer out):
         out.uint(self._mass)
         if self.weight_type == SIGNED:
             out.sint(self._total)
 
-    def _read_totals(self, Reader source not None):
+    cpdef _read_totals(self, Reader source):
         self._mass = source.uint(1ULL << 63)
         self._total = source.sint(self._mass) if self.weight_type == SIGNED else bound_of(self)
 
-    def _add_totals(self, Core other not None, int sign=1):
+    def _add_totals(self, Core other not None, int sign):
+        self.add_totals(other, sign)
+
+    cdef inline void add_totals(self, Core other, int sign) noexcept:
         self._total = saturated_sum(self._total, sign * other._total)
         self._mass += min(other._mass, (1ULL << 63) - self._mass)
 
@@ -177,9 +189,26 @@ cdef int take_other(Core sketch, object item, int64_t weight) except -1:
 
 
 cdef class CountKernel(Core):
+    """The total, which every weighted sketch keeps, is all of its state."""
+
     cdef int add(self, const uint8_t *item, Py_ssize_t size, int64_t weight) except -1:
         return ADDED
 
     @property
     def nbytes(self):
         return OBJECT_BYTES + 64
+
+    cdef int clear(self) except -1:
+        return 0
+
+    def _start(self, stream):
+        pass
+
+    def _absorb(self, other):
+        pass
+
+    def _write(self, out):
+        pass
+
+    def _read(self, source):
+        pass

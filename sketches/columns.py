@@ -28,6 +28,24 @@ class Texts(NamedTuple):
         data = np.frombuffer(b"".join(filter(None, listed)), np.uint8)
         return cls(data, np.cumsum(sizes) - sizes, lengths)
 
+    @classmethod
+    def ending_at(cls, data: bytes, ends: bytes) -> "Texts":
+        """Rows that follow each other. `ends` holds the machine's 64-bit integers."""
+        stops = np.frombuffer(ends, np.int64)
+        lengths = np.diff(stops, prepend=0)
+        return cls(np.frombuffer(data, np.uint8), stops - lengths, lengths.astype(np.int32))
+
+    def take(self, rows: Ints) -> "Texts":
+        return Texts(self.data, self.starts[rows], self.lengths[rows])
+
     def row(self, index: int) -> bytes | None:
         start, length = int(self.starts[index]), int(self.lengths[index])
         return None if length < 0 else self.data[start : start + length].tobytes()
+
+
+class Groups(NamedTuple):
+    """Group i is the rows `order[starts[i] : stops[i]]`. All three arrays are contiguous."""
+
+    order: Ints
+    starts: Ints
+    stops: Ints

@@ -40,9 +40,19 @@ cdef class Writer:
         self.used += size
         return 0
 
-    cpdef int uint(self, uint64_t value) except -1:
-        cdef uint8_t *end = put_varint(self.room(10), value)
+    cdef inline void reach(self, const uint8_t *end) noexcept:
+        """Its room has been written up to here."""
         self.used = end - self.data
+
+    cdef int seal(self, size_t start) except -1:
+        """Add the checksum of what was written from there on."""
+        cdef uint64_t checksum = murmur(self.data + start, self.used - start, 0).first
+        store64(self.room(8), checksum)
+        self.used += CHECKSUM_BYTES
+        return 0
+
+    cpdef int uint(self, uint64_t value) except -1:
+        self.reach(put_varint(self.room(10), value))
         return 0
 
     cpdef int sint(self, int64_t value) except -1:
@@ -61,7 +71,8 @@ cdef class Writer:
         return self.data[:self.used]
 
     def sealed(self):
-        store64(self.room(8), murmur(self.data, self.used, 0).first)
+        self.seal(0)
+        self.used -= CHECKSUM_BYTES
         return self.data[:self.used + CHECKSUM_BYTES]
 
 
@@ -70,21 +81,25 @@ cdef class Writer:
 cdef class Reader:
     """Every method raises FormatError rather than read past the end."""
 
-    cdef bytes data
+    cdef object data  # which owns the bytes
     cdef const uint8_t *at
     cdef const uint8_t *end
 
     def __cinit__(self, bytes data not None, size_t skip=0, bint sealed=False):
-        self.data = data
-        self.at = data
+        self.data, self.at = data, data
         self.end = self.at + len(data)
         if sealed:
-            self.end = self.at + max(0, len(data) - CHECKSUM_BYTES)
-            if len(data) < CHECKSUM_BYTES or (
-                load32(self.end) != <uint32_t>murmur(self.at, self.end - self.at, 0).first
-            ):
-                raise FormatError("the sketch is cut off or corrupt: its checksum is wrong")
+            self.open_sealed(data, data, len(data))
         self.take(skip)
+
+    cdef int open_sealed(self, owner, const uint8_t *start, size_t size) except -1:
+        self.data, self.at = owner, start
+        self.end = start + max(size, <size_t>CHECKSUM_BYTES) - CHECKSUM_BYTES
+        if size < CHECKSUM_BYTES or (
+            load32(self.end) != <uint32_t>murmur(self.at, self.end - self.at, 0).first
+        ):
+            raise FormatError("the sketch is cut off or corrupt: its checksum is wrong")
+        return 0
 
     cdef inline const uint8_t *take(self, uint64_t size) except NULL:
         if size > <uint64_t>(self.end - self.at):
@@ -92,7 +107,13 @@ cdef class Reader:
         self.at += size
         return self.at - size
 
-    cdef uint64_t varint(self) except? 0xFFFFFFFFFFFF:
+    cdef inline uint64_t varint(self) except? 0xFFFFFFFFFFFF:
+        if self.at < self.end and self.at[0] < 128:
+            self.at += 1
+            return (self.at - 1)[0]
+        return self.long_varint()
+
+    cdef uint64_t long_varint(self) except? 0xFFFFFFFFFFFF:
         cdef uint64_t value = 0, byte
         cdef int shift
         for shift in range(0, 64, 7):
@@ -126,6 +147,6 @@ cdef class Reader:
         cdef Py_ssize_t size = self.count(UINT64_MAX, 1)
         return self.take(size)[:size]
 
-    def finish(self):
+    cpdef finish(self):
         if self.at != self.end:
             corrupt("bytes follow its end")

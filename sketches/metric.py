@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, Protocol
 
-from sketches.columns import Floats, Ints, Texts
+from sketches.columns import Floats, Groups, Ints, Texts
 
 
 class State(Protocol):
@@ -14,6 +14,25 @@ class State(Protocol):
         """About how much memory it holds now, Python's own overhead included."""
 
     def to_bytes(self) -> bytes: ...
+
+
+class Column(Protocol):
+    """One sketch for each cell. Cells are numbered from 0."""
+
+    @property
+    def nbytes(self) -> int:
+        """About how much memory it holds now."""
+
+    def add(
+        self, cells: Ints, items: Texts | Floats | None, weights: Ints | None, groups: Groups
+    ) -> None:
+        """Add the rows of group i to the sketch of `cells[i]`, for every i.
+
+        Rows with no item, or with a weight of 0, are skipped.
+        """
+
+    def serialised(self, cells: int) -> Texts:
+        """The sketches of the first so many cells."""
 
 
 class Metric(Protocol):
@@ -41,18 +60,14 @@ class Metric(Protocol):
     def new(self, stream: int = 0) -> State:
         """An empty sketch. Those that draw random numbers draw others for each 64-bit `stream`."""
 
-    def update_groups(
-        self,
-        sketches: Sequence[State],
-        items: Texts | Floats | None,
-        weights: Ints | None,
-        order: Ints,
-        bounds: Ints,
-    ) -> int:
-        """Add the rows `order[bounds[i] : bounds[i + 1]]` to `sketches[i]`, for every i.
+    def column(self, stream: int) -> Column:
+        """Empty sketches for any number of cells. Cell i draws as `new(stream + i)` would."""
 
-        Rows with no item, or with a weight of 0, are skipped. Returns how much `nbytes` grew.
-        """
+    def merge_groups(self, parts: Texts, groups: Groups) -> Texts:
+        """The merge of each group of serialised sketches, serialised."""
+
+    def report_groups(self, parts: Texts, groups: Groups, with_sketches: bool) -> Texts:
+        """The `report` of each of those merges, in msgpack. An empty group is an empty sketch."""
 
     def merged(self, parts: Sequence[bytes]) -> State:
         """The merge of one or more serialised sketches of this metric."""

@@ -3,12 +3,24 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+from sketches._kernels import (
+    CountReporter,
+    DDSketchReporter,
+    HllReporter,
+    MisraGriesReporter,
+    Reporter,
+)
+from sketches.counting.exact import ExactCount
+from sketches.distinct.hll import HyperLogLog
 from sketches.errors import ParameterError
+from sketches.frequency.misra_gries import MisraGries
+from sketches.quantiles.ddsketch import DDSketch
 from sketches.sizing import LARGEST, fraction, integer
 
 Report = dict[str, Any]
 
 _ENTRY_BYTES = 80  # an entry of a list, less its item
+_K, _QUANTILES = 10, (0.5, 0.9, 0.95, 0.99)
 
 
 class Kind(NamedTuple):
@@ -34,7 +46,7 @@ def _moment(sketch: Any) -> Report:
     return {"estimate": value, "lower": lower, "upper": upper, "confidence": confidence}
 
 
-def _top(sketch: Any, k: int = 10) -> Report:
+def _top(sketch: Any, k: int = _K) -> Report:
     rows, rest = sketch._rows(k)
     items = [
         {
@@ -48,7 +60,7 @@ def _top(sketch: Any, k: int = 10) -> Report:
     return {"total": sketch._total, "items": items, "unlisted_upper": rest}
 
 
-def _prefixes(sketch: Any, k: int = 10, share: float | None = None) -> Report:
+def _prefixes(sketch: Any, k: int = _K, share: float | None = None) -> Report:
     found, rest = sketch._explain(k, share)
     items = [
         {"item": item, "estimate": e.value, "lower": e.lower, "upper": e.upper} for item, e in found
@@ -70,7 +82,7 @@ def _sample(sketch: Any) -> Report:
     return {"items": sketch.sample()}
 
 
-def _quantiles(sketch: Any, quantiles: Sequence[float] = (0.5, 0.9, 0.95, 0.99)) -> Report:
+def _quantiles(sketch: Any, quantiles: Sequence[float] = _QUANTILES) -> Report:
     found = sketch.quantiles(quantiles) if sketch.total else [(None,) * 3] * len(quantiles)
     values = [
         {"quantile": quantile, "estimate": e[0], "lower": e[1], "upper": e[2]}
@@ -99,12 +111,12 @@ def _item_list(count: int, item_bytes: int) -> int:
 
 KINDS: dict[str, Kind] = {
     "distinct": Kind(_count, {}),
-    "top": Kind(_top, {"k": _checked_k}, lambda sketch, size, k=10: _item_list(k, size)),
+    "top": Kind(_top, {"k": _checked_k}, lambda sketch, size, k=_K: _item_list(k, size)),
     "count": Kind(_count, {}),
     "prefixes": Kind(
         _prefixes,
         {"k": _checked_k, "share": lambda share: fraction("share", share)},
-        lambda sketch, size, k=10, share=None: _item_list(k, 48),
+        lambda sketch, size, k=_K, share=None: _item_list(k, 48),
     ),
     "frequency": Kind(_frequency, {}),
     "moment": Kind(_moment, {}),
@@ -114,5 +126,17 @@ KINDS: dict[str, Kind] = {
         _quantiles,
         {"quantiles": _checked_quantiles},
         lambda sketch, size, quantiles=range(4): _item_list(len(quantiles), 0),
+    ),
+}
+
+#: The kinds and classes whose kernels do all that a job needs of them: the kernel that reports,
+#: and what it must know of the sketch's shape and the kind's options.
+COMPILED: dict[tuple[str, type], tuple[type[Reporter], Callable[[Any, Any], list[Any]]]] = {
+    ("count", ExactCount): (CountReporter, lambda shape, options: []),
+    ("distinct", HyperLogLog): (HllReporter, lambda shape, _: [shape.factor, shape.confidence]),
+    ("top", MisraGries): (MisraGriesReporter, lambda _, options: [options.get("k", _K)]),
+    ("quantiles", DDSketch): (
+        DDSketchReporter,
+        lambda _, options: [options.get("quantiles", _QUANTILES)],
     ),
 }

@@ -4,15 +4,18 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
+import msgspec
 import numpy as np
 
-from sketches._kernels import merged_like, update_groups
+from sketches._kernels import Merging, Reporter, SketchColumn
 from sketches.base import Sketch
-from sketches.columns import Floats, Ints, Texts
+from sketches.columns import Groups, Texts
 from sketches.encoding import from_bytes
-from sketches.reports import KINDS, Report
+from sketches.metric import Column
+from sketches.reports import COMPILED, KINDS, Report
 
 _REPORT_BYTES = 192  # its names and numbers, less its lists
+_pack = msgspec.msgpack.encode
 
 
 class SketchMetric:
@@ -28,6 +31,7 @@ class SketchMetric:
         self.reads, self.weights = model.reads, model.weights
         self.new = model.empty
         self._model, self._options, self._warnings = model, report_options, warnings
+        self._compiled = (kind, type(model)) in COMPILED
         self._results = partial(KINDS[kind].report, **report_options)
 
     def identity(self) -> dict[str, Any]:
@@ -47,28 +51,25 @@ class SketchMetric:
         names = len(self.kind) + len(self.algorithm)
         return self._model.max_bytes(item_bytes) + lists + names + _REPORT_BYTES
 
-    def update_groups(
-        self,
-        sketches: Sequence[Any],
-        items: Texts | Floats | None,
-        weights: Ints | None,
-        order: Ints,
-        bounds: Ints,
-    ) -> int:
-        if items is not None and not isinstance(items, tuple):
-            items = np.ascontiguousarray(items, np.float64)
-        if weights is not None:
-            weights = np.ascontiguousarray(weights, np.int64)
-        order, bounds = (np.ascontiguousarray(each, np.int64) for each in (order, bounds))
-        return update_groups(list(sketches), items, weights, order, bounds)
+    def column(self, stream: int) -> Column:
+        return SketchColumn(self._model, self._compiled, stream)
+
+    def merge_groups(self, parts: Texts, groups: Groups) -> Texts:
+        return self._merging(parts, groups).serialised()
+
+    def report_groups(self, parts: Texts, groups: Groups, with_sketches: bool) -> Texts:
+        names = _pack({"kind": self.kind, "algorithm": self.algorithm})[1:]
+        reporter = Reporter(self._packed_report, names)
+        if self._compiled:
+            kernel, settings = COMPILED[self.kind, type(self._model)]
+            reporter = kernel(
+                self._packed_report, names, *settings(self._model.shape, self._options)
+            )
+        return self._merging(parts, groups).reports(reporter, with_sketches)
 
     def merged(self, parts: Sequence[bytes]) -> Sketch[Any]:
-        if (result := merged_like(self._model, parts)) is None:
-            # Some were written with another confidence, which this metric's replaces.
-            result = self._model.empty()
-            for sketch in map(from_bytes, parts):
-                self._model._require_like(sketch)
-                result._merge(sketch)
+        whole = Groups(np.arange(len(parts)), np.array([0]), np.array([len(parts)]))
+        result: Sketch[Any] = self._merging(Texts.of(parts), whole).single()
         return result
 
     def report(self, sketch: Any) -> Report:
@@ -76,3 +77,16 @@ class SketchMetric:
         if sketch.overflowed:
             report["overflow"] = True
         return report
+
+    def _packed_report(self, sketch: Any, stored: bytes | None) -> bytes:
+        return _pack(self.report(sketch) | ({} if stored is None else {"sketch": stored}))
+
+    def _merging(self, parts: Texts, groups: Groups) -> Merging:
+        return Merging(self._model, self._compiled, self._restamped, parts, groups)
+
+    def _restamped(self, part: bytes) -> bytes:
+        """It was written with another confidence, which this metric's replaces."""
+        sketch, result = from_bytes(part), self._model.empty()
+        self._model._require_like(sketch)
+        result._merge(sketch)
+        return result.to_bytes()

@@ -9,33 +9,115 @@ cdef Core blank_like(Core model, stream):
     return made
 
 
-cdef bytes serialised(Core sketch):
-    cdef Writer out = Writer.__new__(Writer, sketch._header)
+cdef inline Core emptied(Core used, Core model, bint reuse, uint64_t stream):
+    """An empty sketch. If it may, it is the used one, which keeps its memory."""
+    if used is None or not reuse:
+        return blank_like(model, stream)
+    used._total = used._mass = 0
+    used.clear()
+    return used
+
+
+cdef int write_sealed(Core sketch, Writer out) except -1:
+    cdef size_t start = out.used
+    out.put(sketch._header, len(sketch._header))
     if sketch.weight_type != UNWEIGHTED:
         sketch._write_totals(out)
     sketch._write(out)
-    return out.sealed()
+    return out.seal(start)
 
 
-cdef Core loaded_like(Core model, Reader source):
-    cdef Core made = blank_like(model, 0)
-    if made.weight_type != UNWEIGHTED:
-        made._read_totals(source)
-    made._read(source)
+cdef Core filled(Core empty, Reader source):
+    if empty.weight_type != UNWEIGHTED:
+        empty._read_totals(source)
+    empty._read(source)
     source.finish()
-    return made
+    return empty
 
 
-def merged_like(Core model not None, parts):
-    """The merge of serialised sketches, or None unless they all have the model's header."""
-    cdef bytes part, header = model._header
-    cdef Core sketch, result = None
-    for part in parts:
-        if len(part) < len(header) or memcmp(<char *>part, <char *>header, len(header)):
-            return None
-        sketch = loaded_like(model, Reader.__new__(Reader, part, len(header), True))
-        if result is None:
-            result = sketch
+@cython.final
+cdef class Merging:
+    """Merges each group of a column of serialised sketches.
+
+    `restamp` rewrites one whose header is not the model's, or raises MergeError.
+    """
+
+    cdef Core model, result, part
+    cdef bint reuse
+    cdef object restamp
+    cdef TextColumn parts
+    cdef GroupedRows groups
+    cdef Reader source
+
+    def __cinit__(self, Core model not None, bint reuse, restamp, parts, groups):
+        self.model, self.reuse, self.restamp = model, reuse, restamp
+        self.parts, self.source = TextColumn(parts), Reader(b"")
+        self.groups = GroupedRows(groups, self.parts.rows)
+
+    def single(self):
+        """The sketch of its one group."""
+        if self.groups.count != 1:
+            raise ValueError("there must be one group")
+        return self.merged(0)
+
+    def serialised(self):
+        cdef TextsBuilder built = TextsBuilder()
+        cdef int64_t group
+        for group in range(self.groups.count):
+            if not self.copy_single(group, built.out):
+                write_sealed(self.merged(group), built.out)
+            built.end_row()
+        return built.built()
+
+    def reports(self, Reporter reporter not None, bint with_sketches):
+        cdef TextsBuilder built = TextsBuilder()
+        cdef Writer stored = Writer() if with_sketches else None
+        cdef int64_t group
+        cdef Core sketch
+        for group in range(self.groups.count):
+            sketch = self.merged(group)
+            if with_sketches:
+                stored.used = 0
+                if not self.copy_single(group, stored):
+                    write_sealed(sketch, stored)
+            reporter.pack(sketch, stored, built.out)
+            built.end_row()
+        return built.built()
+
+    cdef inline bint fits(self, int64_t row) except -1:
+        cdef bytes header = self.model._header
+        return self.parts.lengths[row] >= len(header) and not memcmp(
+            self.parts.text(row), <char *>header, len(header)
+        )
+
+    cdef bint copy_single(self, int64_t group, Writer out) except -1:
+        """The merge of one part is that part."""
+        cdef int64_t start = self.groups.starts[group], row
+        if self.groups.stops[group] != start + 1 or not self.fits(self.groups.rows[start]):
+            return False
+        row = self.groups.rows[start]
+        out.put(self.parts.text(row), self.parts.lengths[row])
+        return True
+
+    cdef Core merged(self, int64_t group):
+        cdef int64_t i, start = self.groups.starts[group]
+        self.result = emptied(self.result, self.model, self.reuse, 0)
+        for i in range(start, self.groups.stops[group]):
+            if i == start:
+                self.load(self.result, self.groups.rows[i])
+            else:
+                self.part = emptied(self.part, self.model, self.reuse, 0)
+                self.load(self.part, self.groups.rows[i])
+                self.result._merge(self.part)
+        return self.result
+
+    cdef int load(self, Core empty, int64_t row) except -1:
+        cdef size_t skip = len(self.model._header), size = max(0, self.parts.lengths[row])
+        if self.fits(row):
+            self.source.open_sealed(self.parts, self.parts.text(row), size)
+            self.source.take(skip)
+            filled(empty, self.source)
         else:
-            result._merge(sketch)
-    return result
+            data = self.parts.text(row)[:size] if size else b""
+            filled(empty, Reader(self.restamp(data), skip, True))
+        return 0

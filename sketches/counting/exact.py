@@ -1,9 +1,8 @@
 """The plain counter, with a sketch's interface."""
 
 from dataclasses import dataclass
-from typing import Self
 
-from sketches._kernels import CountKernel, Reader, Writer
+from sketches._kernels import CountKernel
 from sketches.base import Sketch
 from sketches.estimate import Estimate
 
@@ -31,17 +30,3 @@ class ExactCount(CountKernel, Sketch[NoShape], tag=1, shape=NoShape):
 
     def max_bytes(self, item_bytes: int) -> int:
         return self._frame_bytes()
-
-    # The total, which every weighted sketch keeps, is all of its state.
-
-    def _start(self, stream: int) -> None:
-        pass
-
-    def _absorb(self, other: Self) -> None:
-        pass
-
-    def _write(self, out: Writer) -> None:
-        pass
-
-    def _read(self, source: Reader) -> None:
-        pass

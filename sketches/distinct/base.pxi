@@ -15,10 +15,14 @@ cdef class DistinctKernel(Core):
         self.resize(register_bytes, limit, seed)
 
     @cython.final
-    cdef void resize(self, uint32_t register_bytes, uint32_t limit, uint64_t seed) noexcept:
+    cdef void resize(self, uint32_t register_bytes, uint32_t limit, uint64_t seed) except *:
+        DistinctKernel.clear(self)
+        self.size, self.limit, self.seed = register_bytes, limit, seed
+
+    cdef int clear(self) except -1:
         PyMem_Free(self.registers)
         self.registers, self.count = NULL, 0
-        self.size, self.limit, self.seed = register_bytes, limit, seed
+        return 0
 
     @property
     def nbytes(self):

@@ -87,6 +87,16 @@ cdef inline uint64_t escapes_of(uint64_t codes) noexcept:
     return codes & (codes >> 1) & (codes >> 2) & 0x0101010101010101ULL
 
 
+cdef double sigma(double x) noexcept:
+    """x + the sum over k >= 1 of x^(2^k) 2^(k-1), for the share x of zero registers."""
+    cdef double total = x, weight = 1
+    while x > 1e-12:
+        x *= x
+        total += x * weight
+        weight += weight
+    return total
+
+
 cdef class HllKernel(DistinctKernel):
     cdef inline void raise_register(self, uint64_t key) noexcept:
         cdef uint8_t *slot = self.registers + (key & (self.size - 1))
@@ -113,20 +123,39 @@ cdef class HllKernel(DistinctKernel):
             self._coarsen(other.shape.precision)
         self._absorb(other)
 
-    def _sums(self):
+    def _estimate(self, double factor):
+        cdef Bounded found = self.estimated(factor)
+        return int(found.value), int(found.lower), int(found.upper)
+
+    cdef Bounded estimated(self, double factor) noexcept:
+        """By Ertl's "New cardinality estimation algorithms" (2017), in whole numbers."""
+        if self.registers == NULL:
+            return Bounded(self.count, self.count, self.count)
+        cdef double m = self.size, total = 0, zeros = self.sums(&total)
+        if zeros == m:
+            return Bounded(0, 0, 0)
+        # The registers' values reach 63, so the estimator's term for full ones is left out.
+        cdef double value = m * m / (2 * 0.6931471805599453 * (m * sigma(zeros / m) + total))
+        value /= 1 + (1.079 - 0.55 * zeros / m) / m  # the bias of few registers
+        cdef double lower = floor(max(value / factor, m - zeros))
+        cdef double upper = max(lower, ceil(value * factor))
+        return Bounded(min(max(rint(value), lower), upper), lower, upper)
+
+    cdef uint32_t sums(self, double *powers) noexcept:
         """The number of zero registers, and the sum of 2^-value over the others."""
         cdef uint32_t counts[4][64]
         cdef uint32_t i, lane
         cdef double total = 0
         memset(counts, 0, sizeof(counts))
-        for i in range(0, self.size if self.registers != NULL else 0, 4):
+        for i in range(0, self.size, 4):
             for lane in range(4):
                 counts[lane][self.registers[i + lane] & 63] += 1
         for i in range(64):
             counts[0][i] += counts[1][i] + counts[2][i] + counts[3][i]
         for i in range(63, 0, -1):
             total = (total + counts[0][i]) / 2
-        return counts[0][0], total
+        powers[0] = total
+        return counts[0][0]
 
     def _write_registers(self, Writer out not None):
         cdef size_t i, size = self.size, packed_size = size // 8 * 3

@@ -1,4 +1,4 @@
-"""HyperLogLog, with the estimator of Ertl's "New cardinality estimation algorithms" (2017)."""
+"""HyperLogLog. Its registers and its estimator are in hll.pxi."""
 
 import math
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ from sketches.distinct import datasketches
 from sketches.distinct.base import MAX_EXACT, DistinctSketch
 from sketches.encoding import header_of
 from sketches.errors import SketchError
-from sketches.estimate import Estimate, whole
+from sketches.estimate import Estimate
 from sketches.sizing import (
     DEFAULT_SEED,
     at_least,
@@ -75,18 +75,7 @@ class HyperLogLog(HllKernel, DistinctSketch[HllShape], tag=2, shape=HllShape):
         super().__init__(HllShape(integer("precision", precision, 4, 21), confidence, seed))
 
     def estimate(self) -> Estimate:
-        shape, exact = self.shape, self._exact
-        if exact is not None:
-            return Estimate(exact, exact, exact, shape.confidence)
-        m = shape.registers
-        zeros, total = self._sums()
-        if zeros == m:
-            return Estimate(0, 0, 0, shape.confidence)
-        # The registers' values reach 63, so the estimator's term for full ones is left out.
-        value = m * m / (2 * math.log(2) * (m * _sigma(zeros / m) + total))
-        value /= 1 + (1.079 - 0.55 * zeros / m) / m  # the bias of few registers
-        lower = max(value / shape.factor, m - zeros)
-        return whole(value, lower, value * shape.factor, shape.confidence)
+        return Estimate(*self._estimate(self.shape.factor), self.shape.confidence)
 
     def to_datasketches(self) -> bytes:
         """Bytes that Apache DataSketches reads as an HLL sketch of the items' UTF-8 text."""
@@ -123,13 +112,3 @@ class HyperLogLog(HllKernel, DistinctSketch[HllShape], tag=2, shape=HllShape):
         self._header = header_of(self._tag, self.shape)
         self._start(0)
         self._absorb(finer)
-
-
-def _sigma(x: float) -> float:
-    """x + the sum over k >= 1 of x^(2^k) 2^(k-1), for the share x of zero registers."""
-    total, weight = x, 1.0
-    while x > 1e-12:
-        x *= x
-        total += x * weight
-        weight += weight
-    return total

@@ -21,6 +21,20 @@ cdef void table_free(Table *table) noexcept:
     PyMem_Free(table.texts)
 
 
+cdef void table_clear(Table *table) noexcept:
+    """In a time that goes by its entries, however much room it once needed."""
+    cdef uint32_t i, at
+    if 16 * table.count > table.mask > 0:
+        memset(table.slots, 0, 4 * (<size_t>table.mask + 1))
+    else:
+        for i in range(table.count):
+            at = table.entries[i].hashed & table.mask
+            while table.slots[at]:
+                table.slots[at] = 0
+                at = (at + 1) & table.mask
+    table.count = table.text_used = 0
+
+
 cdef inline size_t table_bytes(const Table *table) noexcept:
     return table.capacity * sizeof(Entry) + 4 * table.mask + table.text_capacity
 

@@ -17,6 +17,12 @@ cdef void sift(const Table *table, const Entry **heap, size_t count, size_t at) 
         at = child
 
 
+cdef struct Ranked:
+    const Entry **lightest_first
+    size_t count
+    int64_t rest  # the most that any other item can weigh
+
+
 cdef class MisraGriesKernel(Core):
     cdef Table table
     cdef int64_t offset
@@ -31,6 +37,11 @@ cdef class MisraGriesKernel(Core):
 
     def _size(self, uint32_t counters):
         self.counters = counters
+
+    cdef int clear(self) except -1:
+        table_clear(&self.table)
+        self.offset = self.settled = 0
+        return 0
 
     @property
     def nbytes(self):
@@ -72,7 +83,7 @@ cdef class MisraGriesKernel(Core):
         return ADDED
 
     def _absorb(self, MisraGriesKernel other not None):
-        cdef int64_t their_offset = other._offset()
+        cdef int64_t their_offset = MisraGriesKernel._offset(other)
         cdef const Entry *theirs
         cdef const uint8_t *item
         cdef Entry *entry
@@ -104,30 +115,38 @@ cdef class MisraGriesKernel(Core):
         return entry.seen, entry.upper
 
     def _rows(self, size_t k):
-        cdef int64_t offset = self._offset(), rest = offset
-        cdef const Entry *entry
-        cdef size_t i, count = 0
         cdef Writer scratch = Writer()
+        cdef Ranked ranked = self.ranked(k, scratch)
+        cdef const Entry *entry
+        cdef size_t i
+        found = []
+        for i in range(ranked.count, 0, -1):
+            entry = ranked.lightest_first[i - 1]
+            item = (self.table.texts + entry.start)[:entry.size]
+            found.append((item, entry.seen, entry.seen, entry.upper))
+        return found, ranked.rest
+
+    cdef Ranked ranked(self, size_t k, Writer scratch) except *:
+        """The k heaviest entries, by the first steps of a heapsort in `scratch`."""
+        cdef int64_t offset = MisraGriesKernel._offset(self), rest = offset
+        cdef size_t i, count = 0
         cdef const Entry **heap = <const Entry **>scratch.room(8 * <size_t>self.table.count)
         for i in range(self.table.count):
             heap[count] = self.table.entries + i
             count += heap[count].upper > offset
         for i in range(count // 2, 0, -1):
             sift(&self.table, heap, count, i - 1)
-        found = []
-        for _ in range(min(k, count)):
-            entry = heap[0]
-            item = (self.table.texts + entry.start)[:entry.size]
-            found.append((item, entry.seen, entry.seen, entry.upper))
+        k = min(k, count)
+        for i in range(k):
             count -= 1
-            heap[0] = heap[count]
+            heap[0], heap[count] = heap[count], heap[0]
             sift(&self.table, heap, count, 0)
         for i in range(count):
             rest = max(rest, heap[i].upper)
-        return found, rest
+        return Ranked(heap + count, k, rest)
 
     def _write(self, Writer out not None):
-        cdef int64_t offset = self._offset()
+        cdef int64_t offset = MisraGriesKernel._offset(self)
         out.uint(offset)
         table_write(&self.table, out, offset, offset > 0)
 

@@ -1,6 +1,23 @@
 # DDSketch. A magnitude's power is ceil(log(magnitude) / step), cut to [-reach, reach]. The cells
 # run from the most negative bucket, through one for zero, to the most positive.
 
+#: A logarithm can put a value this far, relatively, outside its bucket.
+cdef double ROUNDING = 1e-12
+DDSKETCH_ROUNDING = ROUNDING
+
+
+cdef inline uint64_t bits_of(double value) noexcept:
+    cdef uint64_t bits
+    memcpy(&bits, &value, 8)
+    return bits
+
+
+cdef inline double double_of(uint64_t bits) noexcept:
+    cdef double value
+    memcpy(&value, &bits, 8)
+    return value
+
+
 cdef class DDSketchKernel(CellKernel):
     cdef public double _least, _most
     cdef double step
@@ -25,3 +42,78 @@ cdef class DDSketchKernel(CellKernel):
         cell[0] += weight
         self._least, self._most = min(self._least, value), max(self._most, value)
         return ADDED
+
+    cdef int clear(self) except -1:
+        PyMem_Free(self.sparse.slots)
+        PyMem_Free(self.dense)
+        self.sparse, self.dense = Map(NULL, 0, 0), NULL
+        self._least, self._most = INFINITY, -INFINITY
+        return 0
+
+    def _merge(self, DDSketchKernel other not None):
+        Core._merge(self, other)
+        self._least, self._most = min(self._least, other._least), max(self._most, other._most)
+
+    def _write(self, Writer out not None):
+        if self._total:
+            out.uint(16)
+            out.word(bits_of(self._least))
+            out.word(bits_of(self._most))
+            CellKernel._write(self, out)
+
+    def _read(self, Reader source not None):
+        cdef uint32_t i
+        cdef int64_t least = 0, most = 0
+        if not self._total:
+            return
+        if source.uint(16) == 16:
+            self._least = double_of(source.word())
+            self._most = double_of(source.word())
+            CellKernel._read(self, source)
+        for i in range(self.places()):
+            least, most = min(least, self.stored(i).value), max(most, self.stored(i).value)
+        if not (-INFINITY < self._least <= self._most < INFINITY and least == 0 < most):
+            corrupt("its extremes or counts are out of range")
+
+    def _quantiles(self, list quantiles not None):
+        """None if it is empty."""
+        cdef size_t count
+        cdef Writer scratch = Writer()
+        cdef Pair *buckets = self.filled(scratch, &count)
+        cdef Bounded each
+        found = []
+        for quantile in quantiles if count else ():
+            each = self.at_share(buckets, count, quantile)
+            found.append((each.value, each.lower, each.upper))
+        return found if count else None
+
+    cdef Bounded at_share(self, const Pair *buckets, size_t count, double share) noexcept:
+        """Of one or more filled buckets, for a share from 0 to 1."""
+        cdef uint128_t total = 0, passed = buckets[0].value
+        cdef size_t i
+        for i in range(count):
+            total += buckets[i].value
+        cdef uint128_t last = total - 1
+        cdef uint128_t rank = last if share >= 1 else min(<uint128_t>(share * <double>last), last)
+        i = 0
+        while passed <= rank:
+            i += 1
+            passed += buckets[i].value
+        cdef double least = self._most if rank == last else self._least
+        cdef double most = self._least if rank == 0 else self._most
+        cdef Bounded edges = self.bucket(buckets[i].key)
+        return Bounded(
+            min(max(edges.value, least), most),
+            min(max(edges.lower, least), most),
+            min(max(edges.upper, least), most),
+        )
+
+    cdef Bounded bucket(self, int64_t index) noexcept:
+        """Its middle and its edges."""
+        cdef int64_t away = index - (2 * self.reach + 1), power = abs(away) - self.reach - 1
+        if away == 0:
+            return Bounded(0, 0, 0)
+        cdef double low = exp((power - 1) * self.step - ROUNDING)
+        cdef double high = exp(power * self.step + ROUNDING), middle = 2 / (1 / low + 1 / high)
+        low, high = 0 if power == -self.reach else low, INFINITY if power == self.reach else high
+        return Bounded(middle, low, high) if away > 0 else Bounded(-middle, -high, -low)

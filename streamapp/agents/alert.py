@@ -1,39 +1,44 @@
 """The alert agent: snapshots in, alerts out."""
 
-from collections.abc import AsyncIterable, Collection, Iterator
+from collections.abc import AsyncIterable, Iterator, Mapping
+
+import numpy as np
 
 from streamapp.alerts.alerter import Alerter
-from streamapp.engine.batch import Batch
-from streamapp.engine.task import Task
+from streamapp.alerts.screening import Screen
+from streamapp.engine.batch import Batch, Fetch
+from streamapp.engine.runner import Runner
+from streamapp.engine.task import Saved
 from streamapp.kafka.transactions import Outgoing
 from streamapp.messages import alert as wire
 from streamapp.messages import snapshot
 from streamapp.storage import versions
+from streamapp.windows._keys import KeyIndex
 
 _VERSION = 1
 
 
-async def alert(task: Task, batches: AsyncIterable[Batch]) -> None:
-    jobs, topic = task.context.config.jobs, task.names.alerts
-    alerter = Alerter(jobs, task.table)
-    watched = {job.name.encode() for job in jobs if job.alerts}
+async def alert(runner: Runner, batches: AsyncIterable[Batch]) -> None:
+    [task], jobs, topic = runner.tasks, runner.context.config.jobs, runner.names.alerts
+    alerter = Alerter(jobs, runner.table)
+    screens = {job.name.encode(): Screen(job) for job in jobs if job.alerts}
     runs = decode_state(task.saved) if task.saved else {}
-    task.begin({})
+    runner.begin({task.partition: Saved(b"", {})})
 
-    # Snapshots may have expired unread. The task has logged that, and the rules go on.
+    # Snapshots may have expired unread. That has been logged, and the rules go on.
     async for batch in batches:
-        fired = False
-        for run, seen in _snapshots(task, batch, watched):
+        [fetch], fired = batch, False
+        for run, seen in _worth_a_look(fetch, screens):
             if runs.setdefault(seen.job, run) != run:  # the job was reset, so its windows repeat
                 alerter.forget(seen.job)
                 runs[seen.job] = run
-            # Test the job's rules. What they remember, such as cooldowns, is in the task's table.
-            for found in alerter.observe(seen):
-                key, value = wire.kafka_key(found), wire.encode(found)
-                task.send([Outgoing(topic, task.route(topic), key, value)])
+            # Test the job's rules. What they remember, such as cooldowns, is in the table.
+            if alerts := alerter.observe(seen):
+                keys, values = list(map(wire.kafka_key, alerts)), list(map(wire.encode, alerts))
+                runner.send(Outgoing(topic, runner.route(topic, task.partition), keys, values))
                 fired = True
-        if task.due(task.position >= batch.stable, urgent=fired):
-            await task.checkpoint(versions.pack(_VERSION, runs), {})
+        if runner.due(runner.caught_up, urgent=fired):
+            await runner.checkpoint({task.partition: Saved(versions.pack(_VERSION, runs), {})})
 
 
 def decode_state(saved: bytes) -> dict[str, int]:
@@ -41,14 +46,21 @@ def decode_state(saved: bytes) -> dict[str, int]:
     return versions.unpack("alert agent's state", _VERSION, saved, dict[str, int])
 
 
-def _snapshots(
-    task: Task, batch: Batch, jobs: Collection[bytes]
+def _worth_a_look(
+    fetch: Fetch, screens: Mapping[bytes, Screen]
 ) -> Iterator[tuple[int, snapshot.Snapshot]]:
-    """Those of these jobs, each with its run. It moves the task's position."""
-    task.position = batch.start
-    for records, next_offset in batch.own_records():
-        for row in range(len(records) if jobs else 0):
-            headers = dict(records.headers(row))
-            if headers.get("job") in jobs and (value := records.values.row(row)):
-                yield int(headers["run"] or 0), snapshot.decode(value)
-        task.position = next_offset
+    """The snapshots that pass their jobs' screens, in order, each with its run."""
+    for records in fetch.own_records():
+        if not screens or records.packed_headers is None:
+            continue
+        passing: list[tuple[int, int]] = []
+        # The headers tell the job, the run and whether it is final.
+        order, starts, _ = KeyIndex().group(records.packed_headers)[1]
+        for rows in np.split(order, starts[1:]):
+            headers = dict(records.headers(rows[0]))
+            if screen := screens.get(headers.get("job") or b""):
+                chosen = rows[screen.passing(records.values.take(rows))].tolist()
+                passing += [(row, int(headers["run"] or 0)) for row in chosen]
+        for row, run in sorted(passing):
+            if value := records.values.row(row):
+                yield run, snapshot.decode(value)

@@ -2,20 +2,21 @@
 
 import time
 from collections.abc import Iterator
+from itertools import repeat
 
 import msgspec
 
 from streamapp.agents.dead_letters import DeadLetters
 from streamapp.config.model import Job
-from streamapp.engine.task import Task
+from streamapp.engine.runner import Runner
+from streamapp.engine.task import Saved
 from streamapp.events.keys import key_fields
 from streamapp.kafka.transactions import Outgoing
-from streamapp.messages import snapshot as wire
 from streamapp.messages.deltas import Delta, Piece
-from streamapp.messages.snapshot import Snapshot
+from streamapp.messages.snapshot_page import SnapshotPage
 from streamapp.messages.status import JobStatus, Tally
 from streamapp.storage import versions
-from streamapp.windows.cells import decode_segment
+from streamapp.windows.cells import Cells
 from streamapp.windows.grid import Grid
 from streamapp.windows.merger import Bookmark, Merger
 from streamapp.windows.watermark import Watermark
@@ -40,11 +41,13 @@ def row_prefix(run: int) -> bytes:
 
 
 class MergeJob:
-    def __init__(self, task: Task, job: Job, run: int, state: MergeState) -> None:
-        self.job, self.run, self._task = job, run, task
+    def __init__(self, runner: Runner, job: Job, run: int, state: MergeState) -> None:
+        self.job, self.run, self._runner = job, run, runner
         self._watermark, self._tally = state.watermark, state.tally
-        self._merger = Merger(job, task.table, task.table.scratch, row_prefix(run), state.progress)
-        self._dead_letters = DeadLetters(task, job.name)
+        self._merger = Merger(
+            job, runner.table, runner.table.scratch, row_prefix(run), state.progress
+        )
+        self._dead_letters = DeadLetters(runner, job)
         #: When the last round of partials began, and how long it took.
         self._partial_began, self._partial_seconds = time.monotonic(), 0.0
 
@@ -57,27 +60,26 @@ class MergeJob:
                 self._report_late(piece, delta.partition)
         if delta.mark is not None:
             self._watermark.observe(delta.partition, delta.partitions, delta.mark)
+        for partition, mark in delta.marks.items():
+            self._watermark.observe(partition, delta.partitions, mark)
 
     def close_windows(self) -> None:
         window = self.job.window
         if (reached := self._watermark.advance(window.idle)) is not None:
             self._merger.seal(reached - window.grace)
 
-    def snapshots(self, with_partials: bool) -> Iterator[list[Snapshot]]:
+    def snapshots(self, with_partials: bool) -> Iterator[SnapshotPage]:
         """The finals that are due, then the partials. The task may checkpoint after any step."""
         yield from self._merger.finals()
         if with_partials and self._partials_are_due():
             yield from self._partials()
 
-    def send(self, snapshots: list[Snapshot]) -> None:
-        topic, partition = self._task.names.snapshots, self._task.partition
-        final = b"1" if snapshots and snapshots[0].final else b"0"
-        headers = {"job": self.job.name.encode(), "run": b"%d" % self.run, "final": final}
-        self._task.send(
-            [
-                Outgoing(topic, partition, wire.kafka_key(s), wire.encode(s), headers)
-                for s in snapshots
-            ]
+    def send(self, snapshots: SnapshotPage) -> None:
+        topic, partition = self._runner.names.snapshots, self._runner.tasks[0].partition
+        headers = {"job": self.job.name.encode(), "run": b"%d" % self.run}
+        headers["final"] = b"%d" % snapshots.final
+        self._runner.send(
+            Outgoing(topic, partition, snapshots.kafka_keys, snapshots.values, repeat(headers))
         )
 
     def flush(self) -> MergeState:
@@ -88,7 +90,7 @@ class MergeJob:
         tally = msgspec.structs.replace(self._tally)
         return JobStatus(self.run, tally, self._watermark.value, self._merger.published)
 
-    def _partials(self) -> Iterator[list[Snapshot]]:
+    def _partials(self) -> Iterator[SnapshotPage]:
         resumed = self._partial_began = time.monotonic()
         self._partial_seconds = 0.0
         for snapshots in self._merger.partials(lambda: self._partial_seconds > _ROUND_SECONDS):
@@ -100,37 +102,38 @@ class MergeJob:
         if (every := self.job.window.partial) is None:
             return False
         cost = max(self._partial_seconds, (self._merger.shards - 1) * _SHARD_SECONDS)
-        pause = cost * _PARTIAL_DUTY * self._task.siblings
+        pause = cost * _PARTIAL_DUTY * self._runner.siblings
         return time.monotonic() - self._partial_began >= max(every / 1000, pause)
 
     def _report_late(self, piece: Piece, partition: int) -> None:
         grid = Grid(self.job)
         start, end = grid.edge(piece.pane), grid.edge(piece.pane + 1)
-        for cell in decode_segment(piece.segment):
-            key = key_fields(self.job, cell.key)
-            value = msgspec.json.encode(
-                {"key": key, "start": start, "end": end, "events": cell.events}
-            )
-            detail = f"{cell.events} event(s) came after their window had closed for being idle"
-            self._dead_letters.notice("late", detail, value, (self.job.topic, partition, None))
+        cells = Cells.read([piece.segment], len(self.job.metrics))
+        for row, events in enumerate(cells.events.tolist()):
+            key = key_fields(self.job, cells.keys.row(row) or b"")
+            value = msgspec.json.encode({"key": key, "start": start, "end": end, "events": events})
+            detail = f"{events} event(s) came after their window had closed for being idle"
+            self._dead_letters.notice("late", detail, value, partition)
 
 
-def restore(task: Task) -> dict[int, MergeJob]:
+def restore(runner: Runner) -> dict[int, MergeJob]:
     """The jobs as the last checkpoint left them, by their runs."""
+    [task] = runner.tasks
     states, jobs = decode_state(task.saved) if task.saved else {}, {}
-    for job in task.context.config.jobs:
-        run = task.manifest.jobs[job.name].run
-        jobs[run] = MergeJob(task, job, run, states.pop(run, MergeState()))
+    for job in runner.context.config.jobs:
+        run = runner.manifest.jobs[job.name].run
+        jobs[run] = MergeJob(runner, job, run, states.pop(run, MergeState()))
     for run in states:  # of jobs that were removed or reset
-        for key, _ in task.table.scan(row_prefix(run)):
-            task.table.delete(key)
-    task.begin(save(jobs)[1])
+        for key, _ in runner.table.scan(row_prefix(run)):
+            runner.table.delete(key)
+    runner.begin(save(runner, jobs))
     return jobs
 
 
-def save(jobs: dict[int, MergeJob]) -> tuple[bytes, dict[str, JobStatus]]:
-    states = {run: job.flush() for run, job in jobs.items()}
-    return versions.pack(_VERSION, states), {job.job.name: job.status() for job in jobs.values()}
+def save(runner: Runner, jobs: dict[int, MergeJob]) -> dict[int, Saved]:
+    state = versions.pack(_VERSION, {run: job.flush() for run, job in jobs.items()})
+    statuses = {job.job.name: job.status() for job in jobs.values()}
+    return {runner.tasks[0].partition: Saved(state, statuses)}
 
 
 def decode_state(saved: bytes) -> dict[int, MergeState]:

@@ -16,7 +16,6 @@ from streamapp.messages.alert import Alert
 from streamapp.messages.snapshot import Snapshot
 from streamapp.messages.status import Tally
 from streamapp.storage.rocks import DiskRows, open_database, options_within
-from streamapp.windows.cells import encode_segments
 from streamapp.windows.folder import Folder
 from streamapp.windows.merger import Bookmark, Merger
 
@@ -63,7 +62,8 @@ class Offline:
         for job in self._jobs:
             merger, latest = self._mergers[job.name], self._latest[job.name]
             merger.seal(latest + 3 * job.window.size)
-            for end, window in groupby(chain.from_iterable(merger.finals()), lambda s: s.end):
+            values = chain.from_iterable(page.values for page in merger.finals())
+            for end, window in groupby(map(wire.decode, values), lambda s: s.end):
                 # The end of the file is not a key falling silent.
                 yield from self._by_key(s for s in window if s.events or end <= latest)
 
@@ -77,7 +77,7 @@ class Offline:
     def _spill(self) -> None:
         for name, folder in self._folders.items():
             for pane, cells in folder.drain():
-                for segment, _ in encode_segments(cells):
+                for segment, _ in cells.segments():
                     self._mergers[name].add(pane, segment)
 
     def _by_key(self, snapshots: Iterator[Snapshot]) -> Iterator[Snapshot]:

@@ -1,4 +1,4 @@
-"""Reads the latest value of a key of the status topic, and writes the manifest there."""
+"""Reads the latest value of each key of the status topic, and writes the manifest there."""
 
 from contextlib import suppress
 
@@ -14,23 +14,25 @@ from streamapp.kafka.record_batches import read_pairs
 _MANIFEST = b"manifest"
 
 
-async def latest(fetcher: Fetcher, topic: str, key: bytes) -> bytes | None:
-    value, position, end = None, await fetcher.earliest(topic, 0), None
+async def latest(fetcher: Fetcher, topic: str) -> dict[bytes, bytes | None]:
+    values: dict[bytes, bytes | None] = {}
+    position, end = await fetcher.earliest(topic, 0), None
     with suppress(OutOfRange):
         while end is None or position < end:
             fetched = await fetcher.fetch(topic, 0, position, 2**22)
             end = fetched.stable if end is None else end
             for pairs, next_offset in read_pairs(fetched.data, fetched.aborted, position):
-                value, position = dict(pairs).get(key, value), next_offset
+                values.update(pairs)
+                position = next_offset
             if not fetched.data:
                 break
-    return value
+    return values
 
 
 async def read_manifest(kafka: Kafka) -> Manifest:
     # It is written outside transactions, and a dead worker's open one must not hide it.
     async with Fetcher(kafka, [kafka.topics.status], committed=False) as fetcher:
-        stored = await latest(fetcher, kafka.topics.status, _MANIFEST)
+        stored = (await latest(fetcher, kafka.topics.status)).get(_MANIFEST)
     return Manifest() if stored is None else Manifest.decode(stored)
 
 

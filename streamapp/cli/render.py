@@ -96,7 +96,8 @@ def _notice(message: Any) -> list[str]:
     if isinstance(message, Alert):
         return [f"{click.style('ALERT', fg='red', bold=True)} {printable(describe(message))}"]
     offset = "" if message.offset is None else f" offset {message.offset}"
-    place = f"{message.job}: {message.topic} partition {message.partition}{offset}"
+    partition = "" if message.partition is None else f" partition {message.partition}"
+    place = f"{message.job}: {message.topic}{partition}{offset}"
     reason = click.style(printable(message.reason), fg="yellow", bold=True)
     value = "(no value)" if message.value is None else message.value
     cut = "…" if len(value) > _SHOWN_VALUE else ""

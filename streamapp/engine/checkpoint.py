@@ -1,84 +1,107 @@
-"""The one mechanism that makes every agent exactly-once.
+"""The one mechanism that makes every agent exactly-once. docs/architecture.md has the argument.
 
-Taking a partition over:
-  1. Fence the former owner, which also settles its open transaction.
-  2. Commit a barrier to the changelog. All that was ever committed lies before it.
-  3. Restore the table up to the barrier. Reading starts from the position stored there.
+Taking partitions over:
+  1. Fence whoever had the first partition's transactional id, and write under that id.
+  2. Commit a barrier to each partition's changelog. Then fence the other partitions' ids.
+  3. Restore each up to its barrier. Reading starts from the position stored there.
 
 Each checkpoint:
-  4. Commit one transaction with the outputs, the changed rows and the new position.
+  4. Write the outputs, the changed rows and each partition's new head in one transaction. With
+     several partitions, give up if another wrote to one of their changelogs. Then commit.
   5. Give RocksDB the same rows and their changelog offset, in one write batch.
-  6. Let the group's offset follow. Only lag tools read it.
+  6. Let the group's offsets follow. Only lag tools read them.
 
-After any failure the task drops its memory and starts again at step 1.
+After any failure the runner drops its memory and starts again at step 1.
 """
 
-from collections.abc import Iterable
+import asyncio
+from collections.abc import Mapping
 
 from streamapp.catalog.manifest import Manifest
-from streamapp.engine.recovery import HEAD_KEY, Head, Recovery
+from streamapp.engine.recovery import HEAD_KEY, Head, Recovery, last_head
 from streamapp.engine.table import TablePartition
 from streamapp.errors import StreamappError
 from streamapp.kafka.internals.fetcher import Fetcher
-from streamapp.kafka.transactions import Outgoing, Transactions
+from streamapp.kafka.transactions import TIMEOUT_SECONDS, Outgoing, Transactions
 
 _BARRIER_KEY = b"barrier"
-_MESSAGE_OVERHEAD = 400
 
 
 class Checkpoints:
+    """`ids` has each partition's transactional id, in order. A table is of one partition."""
+
     def __init__(
         self,
         transactions: Transactions,
-        table: TablePartition,
+        ids: Mapping[int, str],
+        table: TablePartition | None,
         changelog: str,
-        partition: int,
         manifest: Manifest,
     ) -> None:
-        self._transactions, self._table, self._manifest = transactions, table, manifest
-        self._changelog, self._partition = changelog, partition
+        self._transactions, self._ids, self._manifest = transactions, ids, manifest
+        self.table, self.changelog = table, changelog
         self._outbox: list[Outgoing] = []
         self._outbox_bytes = 0
-        self._rows = 0
+        self._rows = 1  # with no table, the head alone
+        #: The offset of our last record in each partition of the changelog.
+        self._written: dict[int, int] = {}
 
     @property
     def pending_bytes(self) -> int:
         """About how much memory the next commit will free."""
-        return self._outbox_bytes + self._table.changed_bytes
+        return self._outbox_bytes + (self.table.changed_bytes if self.table else 0)
 
-    def send(self, messages: Iterable[Outgoing]) -> None:
+    def send(self, messages: Outgoing) -> None:
         """They go out with the next commit."""
-        listed = list(messages)
-        self._outbox += listed
-        self._outbox_bytes += sum([len(m.value or b"") + _MESSAGE_OVERHEAD for m in listed])
+        self._outbox.append(messages)
+        self._outbox_bytes += messages.nbytes
 
-    async def take_over(self, fetcher: Fetcher) -> Head | None:
-        """Steps 1 to 3. Returns the last checkpoint's head, if this epoch has one."""
+    async def take_over(self, fetcher: Fetcher) -> dict[int, Head | None]:
+        """Steps 1 to 3. Returns each partition's last head, if this epoch has one."""
         await self._transactions.fence()
-        barrier = await self._transactions.commit([self._row(_BARRIER_KEY, None)])
-        recovery = Recovery(fetcher, self._table, self._changelog, self._partition)
-        head, self._rows = await recovery.restore(barrier, self._manifest.epoch)
-        if head is None:
-            for key, _ in self._table.scan(b""):
-                self._table.delete(key)
-        elif head.revision > self._manifest.revision:
+        barriers = dict.fromkeys(self._ids)
+        self._written = await self._transactions.commit([], self.changelog, _BARRIER_KEY, barriers)
+        others = list(self._ids.items())[1:]
+        await asyncio.gather(*(fetcher.fence(name, TIMEOUT_SECONDS) for _, name in others))
+        heads = await asyncio.gather(*(self._restore(fetcher, each) for each in self._ids))
+        if any(head and head.revision > self._manifest.revision for head in heads):
             raise StreamappError(
                 "The app's jobs were changed or reset after this worker started, or its status "
                 "topic was emptied. Start the worker again with the current config."
             )
-        return head
+        return dict(zip(self._ids, heads, strict=True))
 
-    async def commit(self, position: int, state: bytes) -> None:
-        """Steps 4 and 5. Nothing may touch the table meanwhile."""
-        table, manifest = self._table, self._manifest
-        table.put(HEAD_KEY, b"")
-        self._rows += table.growth()
-        head = Head(manifest.epoch, manifest.revision, position, self._rows, state)
-        table.put(HEAD_KEY, head.encode())
+    async def commit(self, tasks: Mapping[int, tuple[int, bytes]]) -> None:
+        """Steps 4 and 5, given each position and state. Nothing may touch the table meanwhile."""
+        table, manifest = self.table, self._manifest
         messages, self._outbox, self._outbox_bytes = self._outbox, [], 0
-        messages += [self._row(key, value) for key, value in table.changes.items()]
-        last_offset = await self._transactions.commit(messages)
-        table.settle(last_offset + 1)
+        if table:
+            [partition] = tasks
+            rows = Outgoing(self.changelog, partition, [*table.changes], [*table.changes.values()])
+            messages.append(rows)
+            table.put(HEAD_KEY, b"")
+            self._rows += table.growth()
+        heads = {
+            partition: Head(manifest.epoch, manifest.revision, position, self._rows, state).encode()
+            for partition, (position, state) in tasks.items()
+        }
+        # One partition's id is fenced by whoever takes that partition. Those that share an id
+        # must see that nothing but our last commit's marker lies between our records.
+        latest = {each: at + 2 for each, at in self._written.items()} if len(tasks) > 1 else None
+        commit = self._transactions.commit
+        self._written = await commit(messages, self.changelog, HEAD_KEY, heads, latest)
+        if table:
+            table.put(HEAD_KEY, heads[partition])
+            table.settle(self._written[partition] + 1)
 
-    def _row(self, key: bytes, value: bytes | None) -> Outgoing:
-        return Outgoing(self._changelog, self._partition, key, value)
+    async def _restore(self, fetcher: Fetcher, partition: int) -> Head | None:
+        barrier, epoch = self._written[partition], self._manifest.epoch
+        if self.table is None:
+            return await last_head(fetcher, self.changelog, partition, barrier, epoch)
+        recovery = Recovery(fetcher, self.table, self.changelog, partition)
+        head, self._rows = await recovery.restore(barrier, epoch)
+        if head is None:
+            for key, _ in self.table.scan(b""):
+                if key != HEAD_KEY:  # which the first checkpoint replaces
+                    self.table.delete(key)
+        return head

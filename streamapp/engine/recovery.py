@@ -15,6 +15,8 @@ log = logging.getLogger(__name__)
 
 _VERSION = 1
 _FETCH_BYTES = 2 * 2**20
+#: So many offsets before a barrier are searched for a head at first.
+_TAIL = 16
 HEAD_KEY = b"head"
 
 
@@ -46,6 +48,29 @@ class StateGone(StreamappError):
             "were deleted from it. Stop the workers and run `streamapp reset CONFIG`, which "
             "rebuilds all state from the source topics; `--to TIME` limits how far back."
         )
+
+
+async def last_head(
+    fetcher: Fetcher, changelog: str, partition: int, barrier: int, epoch: int
+) -> Head | None:
+    """Of a changelog that holds only heads: the last before the barrier, if it is of this epoch."""
+    earliest, stop = await fetcher.earliest(changelog, partition), barrier + 1
+    stored, span = None, _TAIL
+    while stored is None and stop > earliest:
+        position = start = max(earliest, stop - span)
+        while position < stop:
+            try:
+                fetched = await fetcher.fetch(changelog, partition, position, _FETCH_BYTES // 32)
+            except OutOfRange:
+                raise StateGone(changelog, partition) from None
+            before = position
+            for rows, next_offset in read_pairs(fetched.data, fetched.aborted, position):
+                stored, position = dict(rows).get(HEAD_KEY, stored), next_offset
+            if position == before:
+                await asyncio.sleep(0.02)  # a transaction before the barrier is still open
+        stop, span = start, 8 * span
+    head = None if stored is None else Head.decode(stored)
+    return head if head and head.epoch >= epoch else None
 
 
 class Recovery:

@@ -1,17 +1,19 @@
-"""Keeps a task running for each partition that the group has given this worker."""
+"""Keeps every partition running that the group has given this worker."""
 
 import asyncio
 import logging
 from collections import Counter
 from collections.abc import Awaitable, Callable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
+from typing import NamedTuple
 
 from streamapp.catalog import topics
+from streamapp.engine.checkpoint import Checkpoints
 from streamapp.engine.internals.faust_app import FaustTable
 from streamapp.engine.membership import HEARTBEAT_SECONDS, Partition
 from streamapp.engine.recovery import Recovery
+from streamapp.engine.runner import Context, Role, Runner
 from streamapp.engine.table import TablePartition
-from streamapp.engine.task import Context, Role, Task
 from streamapp.errors import StreamappError, Unreachable
 from streamapp.kafka.admin import Admin
 from streamapp.kafka.record_batches import Damaged
@@ -24,21 +26,37 @@ log = logging.getLogger(__name__)
 _MOST_REPAIRS = 3
 
 
+class _Duty(NamedTuple):
+    """One runner's partitions, or one partition to keep a warm copy of."""
+
+    topic: str
+    partitions: tuple[int, ...]
+    active: bool
+
+    def __str__(self) -> str:
+        if len(self.partitions) > 1:
+            return f"{len(self.partitions)} partitions of {self.topic}"
+        return f"{self.topic} partition {self.partitions[0]}"
+
+
 class Supervisor:
-    """`commit` sets group offsets, and says whether the group still counts them as ours."""
+    """`commit` sets group offsets, and says whether the group still counts them as ours.
+
+    The partitions of a topic whose role has no table share one runner.
+    """
 
     def __init__(
         self,
         context: Context,
-        roles: Mapping[str, tuple[Role, FaustTable]],
+        roles: Mapping[str, tuple[Role, FaustTable | None]],
         commit: Callable[[Mapping[Partition, int]], Awaitable[bool]],
     ) -> None:
         self._context, self._roles, self._commit = context, roles, commit
         self._kafka = context.config.kafka
-        #: True for an active partition, False for a standby.
-        self._duties: dict[Partition, bool] | None = None
+        #: Each duty is under its partition, or under partition -1 if it is all of its topic.
+        self._duties: dict[Partition, _Duty] | None = None
         self._keepers: dict[Partition, asyncio.Task[None]] = {}
-        self._tasks: dict[Partition, Task] = {}
+        self._runners: dict[_Duty, Runner] = {}
         self._stopped = False
         self._growing = asyncio.Lock()
         #: Gets the first error that no retry can mend.
@@ -46,26 +64,36 @@ class Supervisor:
 
     @property
     def ready(self) -> bool:
-        duties = self._duties
-        return duties is not None and len(self.statuses()) == sum(duties.values())
+        if (duties := self._duties) is None:
+            return False
+        return len(self.statuses()) == sum(len(d.partitions) for d in duties.values() if d.active)
 
     def statuses(self) -> list[TaskStatus]:
-        duties, tasks = self._duties or {}, self._tasks.copy()  # another thread may be asking
-        return [task.status for key, task in tasks.items() if task.status and duties.get(key)]
+        duties, runners = self._duties or {}, self._runners.copy()  # another thread may be asking
+        running = [runners[duty] for duty in duties.values() if duty in runners]
+        return [task.status for runner in running for task in runner.tasks if task.status]
 
     def assign(self, active: set[Partition], standby: set[Partition]) -> None:
         if self._stopped:
             return
-        before, duties = self._duties or {}, {key: key in active for key in active | standby}
+        before = self._duties or {}
+        duties: dict[Partition, _Duty] = {}
+        for topic, (_, table) in self._roles.items():
+            if table is not None:
+                held = (key for key in active | standby if key[0] == topic)
+                duties |= {key: _Duty(topic, (key[1],), key in active) for key in held}
+            elif partitions := tuple(sorted(key[1] for key in active if key[0] == topic)):
+                duties[topic, -1] = _Duty(topic, partitions, True)
         self._duties = duties
-        self._context.owned = Counter(topic for topic, _ in active)
+        agents = (self._roles[duty.topic][0].name for duty in duties.values() if duty.active)
+        self._context.runners = Counter(agents)
         for key in before.keys() | duties.keys():
             if before.get(key) != duties.get(key):
                 former = self._keepers.get(key)
                 if former is not None and key in before:
                     former.cancel()
                 if key in duties:
-                    keeper = asyncio.create_task(self._keep(key, duties[key], former))
+                    keeper = asyncio.create_task(self._keep(duties[key], former))
                     keeper.add_done_callback(self._ended)
                     self._keepers[key] = keeper
 
@@ -80,58 +108,65 @@ class Supervisor:
         if not keeper.cancelled() and (error := keeper.exception()) and not self.failure.done():
             self.failure.set_exception(error)
 
-    async def _keep(self, key: Partition, active: bool, former: Awaitable[None] | None) -> None:
+    async def _keep(self, duty: _Duty, former: Awaitable[None] | None) -> None:
         if former is not None:
             await _outlast(former)
-        topic, partition = key
-        table, repairs = self._roles[topic][1], 0
+        table, repairs = self._roles[duty.topic][1], 0
         while True:
             try:
-                await self._widen_changelog(topic, partition)
-                await (self._work(key) if active else self._stand_by(key))
+                await self._widen_changelog(duty.topic, duty.partitions[-1])
+                await (self._work(duty) if duty.active else self._stand_by(duty))
             except Unreachable as error:
                 log.warning("%s Trying again.", error)
                 await asyncio.sleep(1)
             except (Corrupt, Damaged) as error:
                 if (repairs := repairs + 1) > _MOST_REPAIRS:
-                    raise StreamappError(
-                        f"Cannot read {topic} partition {partition}: {error}"
-                    ) from None
-                log.error("Rebuilding %s partition %d from its changelog: %s", *key, error)
-                with suppress(Corrupt):
-                    table.close(partition)
-                table.destroy(partition)
+                    raise StreamappError(f"Cannot read {duty}: {error}") from None
+                log.error("Rebuilding %s from its changelog: %s", duty, error)
+                if table is not None:
+                    with suppress(Corrupt):
+                        table.close(duty.partitions[0])
+                    table.destroy(duty.partitions[0])
 
-    async def _work(self, key: Partition) -> None:
-        topic, partition = key
-        role = self._roles[topic][0]
-        name = f"{self._kafka.app}.{role.name}.{topic}.{partition}"
-        with self._table(key) as table, closing(Transactions(self._kafka, name)) as transactions:
-            task = self._tasks[key] = Task(self._context, role, partition, table, transactions)
+    async def _work(self, duty: _Duty) -> None:
+        context, role = self._context, self._roles[duty.topic][0]
+        ids = {
+            each: f"{self._kafka.app}.{role.name}.{duty.topic}.{each}" for each in duty.partitions
+        }
+        changelog = topics.changelog_of(self._kafka, duty.topic)
+        with (
+            self._table(duty) as table,
+            closing(Transactions(self._kafka, ids[min(ids)])) as writer,
+        ):
+            checkpoints = Checkpoints(writer, ids, table, changelog, context.setup.manifest)
+            runner = self._runners[duty] = Runner(context, role, checkpoints)
             try:
-                await task.run()
+                await runner.run()
             except Unsettled as error:
-                log.warning("Lost hold of %s partition %d: %s", topic, partition, error)
+                log.warning("Lost hold of %s: %s", duty, error)
             finally:
-                del self._tasks[key]
-        status = task.status
-        del task
-        # Starting again would fence whoever has the partition now, so ask the group first.
+                del self._runners[duty]
+        held = {(duty.topic, t.partition): t.status.position for t in runner.tasks if t.status}
+        del runner, checkpoints
+        # Starting again would fence whoever has the partitions now, so ask the group first.
         await asyncio.sleep(2 * HEARTBEAT_SECONDS)
-        while status is not None and not await self._commit({key: status.position}):
+        while held and not await self._commit(held):
             await asyncio.sleep(HEARTBEAT_SECONDS)
 
-    async def _stand_by(self, key: Partition) -> None:
-        changelog = topics.changelog_of(self._kafka, key[0])
-        with self._table(key) as table:
-            await Recovery(self._context.fetcher, table, changelog, key[1]).follow()
+    async def _stand_by(self, duty: _Duty) -> None:
+        changelog = topics.changelog_of(self._kafka, duty.topic)
+        with self._table(duty) as table:
+            assert table is not None
+            await Recovery(self._context.fetcher, table, changelog, duty.partitions[0]).follow()
 
     @contextmanager
-    def _table(self, key: Partition) -> Iterator[TablePartition]:
-        topic, partition = key
-        origin = self._context.setup.topics[topics.changelog_of(self._kafka, topic)].id
-        with closing(TablePartition(self._roles[topic][1], partition, origin)) as table:
-            yield table
+    def _table(self, duty: _Duty) -> Iterator[TablePartition | None]:
+        if (table := self._roles[duty.topic][1]) is None:
+            yield None
+            return
+        origin = self._context.setup.topics[topics.changelog_of(self._kafka, duty.topic)].id
+        with closing(TablePartition(table, duty.partitions[0], origin)) as opened:
+            yield opened
 
     async def _widen_changelog(self, topic: str, partition: int) -> None:
         """The input may have gained partitions since this worker started."""

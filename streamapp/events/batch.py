@@ -35,6 +35,8 @@ class Records:
     #: Kafka's record times in epoch milliseconds, or NO_TIME.
     timestamps: Ints
     headers: Callable[[int], Headers] = _no_headers
+    #: Each row's headers as Kafka packs them, if any row has some. Equal bytes are equal headers.
+    packed_headers: Texts | None = None
 
     def __len__(self) -> int:
         return len(self.offsets)

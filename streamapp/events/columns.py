@@ -44,4 +44,4 @@ class Cells:
 
 def picked(column: Texts, rows: Ints) -> list[bytes]:
     """These rows' bytes. A row with no value gives none."""
-    return as_list(Texts(column.data, column.starts[rows], column.lengths[rows]))
+    return as_list(column.take(rows))

@@ -1,28 +1,49 @@
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
-from sketches.columns import Ints
+class Damaged(ValueError): ...
+class DoesNotFit(ValueError): ...
 
-def index_records(
-    data: NDArray[np.uint8],
-    start: int,
-    stop: int,
-    count: int,
-    base_offset: int,
-    base_time: int,
-    fixed_time: bool,
-    position: int,
-    wide: Ints,
-    narrow: NDArray[np.int32],
-    row: int,
-) -> tuple[int, bool]:
-    """Find the `count` records of one batch in `data[start:stop]`.
+class Walk:
+    """Goes through the record batches of a fetch, and takes its committed records.
 
-    Returns the next free row, and whether any of them has a header.
-    Those from the offset `position` on are written from column `row` on. The rows of `wide` are
-    offset, timestamp, key start and value start; those of `narrow` are key and value length.
-    Raises ValueError if the records are malformed.
+    `aborted` has the producer id and first offset of each aborted transaction. `limit` is the most
+    that a batch may decompress to.
     """
 
+    #: Where the batch at which it stopped starts and ends, its first offset and its records.
+    at: int
+    end: int
+    base_offset: int
+    count: int
+    #: What is wrong with that batch, if it is malformed.
+    fault: str
+    #: The bytes and rows that the last `fill` wrote, and whether any row has headers.
+    used: int
+    rows: int
+    headed: bool
+    #: Where to read on after them.
+    next_offset: int
+
+    def __init__(
+        self, data: bytes, aborted: Sequence[tuple[int, int]], position: int, limit: int
+    ) -> None: ...
+    def fill(
+        self, out: NDArray[np.uint8], wide: NDArray[np.int64], narrow: NDArray[np.int32], spare: int
+    ) -> int:
+        """Take batches until less than `spare` is left of `out`. Returns why it stopped.
+
+        `wide` gets each record's offset and time, and where its key and value start. `narrow`
+        gets the lengths of its key, value and headers. Raises Damaged.
+        """
+
+    def step(self) -> None:
+        """Pass over the batch at which it stopped."""
+
+def decompress_into(codec: int, data: memoryview, out: memoryview) -> int:
+    """Returns the number of bytes written. Raises DoesNotFit."""
+
 def read_headers(data: NDArray[np.uint8], start: int) -> list[tuple[str, bytes | None]]:
-    """The headers of an indexed record, whose value ends at `start`."""
+    """The headers of the record whose value ends here."""

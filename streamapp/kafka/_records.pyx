@@ -1,8 +1,38 @@
-# cython: boundscheck=False, wraparound=False, initializedcheck=False
+# cython: boundscheck=False, wraparound=False, initializedcheck=False, auto_pickle=False
+"""Kafka's records, from the batches of a fetch into columns."""
+
+import cramjam
+import google_crc32c
+import numpy as np
+
+cimport cython
+from cpython.buffer cimport PyBUF_READ, PyBUF_WRITE
+from cpython.memoryview cimport PyMemoryView_FromMemory
 from libc.stdint cimport INT64_MIN, int32_t, int64_t, uint8_t, uint64_t
+from libc.string cimport memcmp, memcpy
 
 cdef extern from *:
     void prefetch "__builtin_prefetch"(const void* address) nogil
+
+
+cdef struct Bytes:
+    const uint8_t* start
+    Py_ssize_t size
+
+cdef struct Index:  # columns of `capacity` rows each, which point into `base`
+    const uint8_t* base
+    int64_t* wide
+    int32_t* narrow
+    Py_ssize_t capacity, rows
+    bint headed
+
+
+cdef inline uint64_t big_endian(const uint8_t* at, int size) noexcept nogil:
+    cdef uint64_t number = 0
+    cdef int i
+    for i in range(size):
+        number = number << 8 | at[i]
+    return number
 
 
 cdef inline bint varint(const uint8_t** at, const uint8_t* end, int64_t* value) noexcept nogil:
@@ -30,26 +60,22 @@ cdef inline bint field(const uint8_t** at, const uint8_t* end, int64_t* length) 
     return True
 
 
-def index_records(
-    const uint8_t[::1] data,
-    Py_ssize_t start,
-    Py_ssize_t stop,
+cdef Py_ssize_t index_records(
+    Bytes records,
     Py_ssize_t count,
     int64_t base_offset,
     int64_t base_time,
     bint fixed_time,
     int64_t position,
-    int64_t[:, ::1] wide,
-    int32_t[:, ::1] narrow,
-    Py_ssize_t row,
-):
-    if not 0 <= start <= stop <= data.shape[0] or wide.shape[0] < 4 or narrow.shape[0] < 2:
-        raise IndexError("the batch lies outside its buffer")
-    if row < 0 or count > min(wide.shape[1], narrow.shape[1]) - row:
-        raise IndexError("no room for the batch's records")
-    cdef const uint8_t* base = &data[0]
-    cdef const uint8_t* at = base + start
-    cdef const uint8_t* last = base + stop
+    Index* index,
+) noexcept nogil:
+    """Add those from the offset `position` on. Returns -1, or which record is malformed."""
+    cdef const uint8_t* base = index.base
+    cdef const uint8_t* at = records.start
+    cdef const uint8_t* last = at + records.size
+    cdef int64_t* wide = index.wide
+    cdef int32_t* narrow = index.narrow
+    cdef Py_ssize_t row = index.rows, width = index.capacity
     cdef const uint8_t* end
     cdef int64_t size = 0, time = 0, offset = 0, key = 0, value = 0, headers = 0
     cdef Py_ssize_t found = 0
@@ -62,10 +88,11 @@ def index_records(
         at += 1  # attributes, unused
         if not (varint(&at, end, &time) and varint(&at, end, &offset) and field(&at, end, &key)):
             break
-        wide[2, row] = at - base - max(key, 0)
+        wide[2 * width + row] = at - base - max(key, 0)
         if not field(&at, end, &value):
             break
-        wide[3, row] = at - base - max(value, 0)
+        wide[3 * width + row] = at - base - max(value, 0)
+        narrow[2 * width + row] = end - at
         if not varint(&at, end, &headers) or headers < 0:
             break
         headed |= headers > 0
@@ -75,15 +102,20 @@ def index_records(
             break
         offset = <int64_t>(<uint64_t>base_offset + <uint64_t>offset)
         time = base_time if fixed_time else <int64_t>(<uint64_t>base_time + <uint64_t>time)
-        wide[0, row] = offset
-        wide[1, row] = time if time >= 0 else INT64_MIN
-        narrow[0, row] = key
-        narrow[1, row] = value
+        wide[row] = offset
+        wide[width + row] = time if time >= 0 else INT64_MIN
+        narrow[row] = key
+        narrow[width + row] = value
         row += offset >= position
         found += 1
     if found != count or at != last:
-        raise ValueError(f"record {found} of its {count} is malformed")
-    return row, headed
+        return found
+    index.rows, index.headed = row, index.headed or headed
+    return -1
+
+
+include "_compression.pxi"
+include "_batches.pxi"
 
 
 def read_headers(const uint8_t[::1] data, Py_ssize_t start):

@@ -1,11 +1,12 @@
-"""One input partition's transactional producer."""
+"""One runner's transactional producer."""
 
 import asyncio
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from itertools import repeat
+from typing import Any, NamedTuple, TypeVar
 
-import msgspec
 from confluent_kafka import KafkaError, KafkaException, Producer
 
 from streamapp.config.cluster import Kafka
@@ -14,7 +15,7 @@ from streamapp.kafka.clients import confluent_settings
 
 T = TypeVar("T")
 
-_TIMEOUT_SECONDS = 30
+TIMEOUT_SECONDS = 30
 #: When no batch is confirmed for this long, the full ones have all gone out.
 _LULL_SECONDS = 0.03
 _FORBIDDEN = (
@@ -24,12 +25,23 @@ _FORBIDDEN = (
 )
 
 
-class Outgoing(msgspec.Struct, gc=False):
+MessageHeaders = Sequence[tuple[str, bytes | None]] | dict[str, bytes] | None
+_MESSAGE_OVERHEAD = 400
+
+
+class Outgoing(NamedTuple):
+    """Messages for one partition. Each one's headers are taken just as it is written."""
+
     topic: str
     partition: int
-    key: bytes | None
-    value: bytes | None
-    headers: Sequence[tuple[str, bytes | None]] | dict[str, bytes] | None = None
+    keys: Sequence[bytes | None]
+    values: Sequence[bytes | None]
+    headers: Iterable[MessageHeaders] = repeat(None)
+
+    @property
+    def nbytes(self) -> int:
+        """About how much memory they take, here and in the client."""
+        return sum(map(len, filter(None, self.values))) + _MESSAGE_OVERHEAD * len(self.values)
 
 
 class Unsettled(Exception):
@@ -46,7 +58,7 @@ class Transactions:
             confluent_settings(kafka)
             | {
                 "transactional.id": transactional_id,
-                "transaction.timeout.ms": _TIMEOUT_SECONDS * 1000,
+                "transaction.timeout.ms": TIMEOUT_SECONDS * 1000,
                 "message.max.bytes": kafka.max_message_bytes,
                 "batch.size": self._batch_bytes,
                 "compression.type": "lz4",
@@ -64,9 +76,20 @@ class Transactions:
         """End the former owner's open transaction, and shut it out from any other."""
         await self._call(lambda: self._producer.init_transactions(10))
 
-    async def commit(self, messages: list[Outgoing]) -> int:
-        """Write all or none, emptying the list. Returns the offset of the last message."""
-        return await self._call(lambda: self._commit(messages))
+    async def commit(
+        self,
+        messages: list[Outgoing],
+        topic: str,
+        key: bytes,
+        values: Mapping[int, bytes | None],
+        latest: Mapping[int, int] | None = None,
+    ) -> dict[int, int]:
+        """Write the messages, emptying the list, and then a value to each partition of the topic.
+
+        It writes all or none, and returns the offsets of those values. If one lands after its
+        `latest` offset, it writes none and raises Unsettled.
+        """
+        return await self._call(lambda: self._commit(messages, topic, key, values, latest or {}))
 
     def close(self) -> None:
         self._thread.submit(self._discard)
@@ -77,36 +100,49 @@ class Transactions:
         self._producer.poll(0)
         self._producer = None
 
-    def _commit(self, messages: list[Outgoing]) -> int:
+    def _commit(
+        self,
+        messages: list[Outgoing],
+        topic: str,
+        key: bytes,
+        values: Mapping[int, bytes | None],
+        latest: Mapping[int, int],
+    ) -> dict[int, int]:
         producer = self._producer
-        offsets: list[int] = []
+        offsets: dict[int, int] = {}
+
+        def landed(error: KafkaError | None, message: Any) -> None:
+            if error is None and message.offset() is not None and message.offset() >= 0:
+                offsets[message.partition()] = message.offset()
+
         producer.begin_transaction()
-        last = messages.pop()
         if self._produce(messages) > self._batch_bytes:
             # While it flushes, librdkafka spins for as long as a batch waits behind another.
             while producer.poll(_LULL_SECONDS):
                 pass
-        producer.produce(
-            last.topic,
-            last.value,
-            last.key,
-            last.partition,
-            on_delivery=lambda error, message: offsets.append(message.offset()),
-        )
-        producer.commit_transaction(_TIMEOUT_SECONDS)
-        if not offsets or offsets[0] is None or offsets[0] < 0:
+        for partition, value in values.items():
+            producer.produce(topic, value, key, partition, on_delivery=landed)
+        if latest:
+            producer.flush(TIMEOUT_SECONDS)
+            if overtaken := [p for p, at in latest.items() if offsets.get(p, at + 1) > at]:
+                producer.abort_transaction(TIMEOUT_SECONDS)
+                cause = "was written by another" if overtaken[0] in offsets else "took no record"
+                raise Unsettled(f"partition {overtaken[0]} of {topic} {cause}")
+        producer.commit_transaction(TIMEOUT_SECONDS)
+        if len(offsets) < len(values):
             raise Unsettled("the broker did not say where it wrote the checkpoint")
-        return offsets[0]
+        return offsets
 
     def _produce(self, messages: list[Outgoing]) -> int:
         """Returns about how many bytes they have."""
-        produce = self._producer.produce
-        nbytes = sum([len(each.value or b"") for each in messages]) + 128 * len(messages)
+        nbytes = sum(each.nbytes for each in messages)
         messages.reverse()
         while messages:
-            each = messages.pop()
+            topic, partition, keys, values, headers = messages.pop()
             # Without callbacks or a time. Naming `headers` would make the call slower.
-            produce(each.topic, each.value, each.key, each.partition, None, None, 0, each.headers)
+            unused = repeat(None), repeat(None), repeat(0)
+            calls = (repeat(topic), values, keys, repeat(partition), *unused, headers)
+            deque(map(self._producer.produce, *calls), 0)
         return nbytes
 
     async def _call(self, blocking: Callable[[], T]) -> T:

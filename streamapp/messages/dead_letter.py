@@ -1,7 +1,7 @@
 """A record of the dead-letters topic: the headers that it gains, and the whole as text."""
 
 import base64
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import msgspec
 
@@ -9,19 +9,31 @@ _HEADERS = ("reason", "detail", "job", "topic", "partition", "offset")
 
 
 def letter_headers(
-    reason: str, detail: str, job: str, topic: str, partition: int, offsets: Iterable[int | None]
-) -> list[list[tuple[str, bytes]]]:
-    """The headers of a letter for each offset. Events that were late as a sketch have none."""
-    texts = (reason, detail, job, topic, str(partition))
-    shared = list(zip(_HEADERS, [t.encode(errors="backslashreplace") for t in texts], strict=False))
-    return [shared if at is None else [*shared, ("offset", b"%d" % at)] for at in offsets]
+    job: str,
+    topic: str,
+    partition: int,
+    reasons: Iterable[str],
+    details: Iterable[str],
+    offsets: Iterable[int | None],
+) -> Iterator[dict[str, bytes]]:
+    """Each letter's headers, good until the next are taken. Late sketches have no offset."""
+    by_cause: dict[tuple[str, str], dict[str, bytes]] = {}
+    for cause, offset in zip(zip(reasons, details, strict=True), offsets, strict=True):
+        if (headers := by_cause.get(cause)) is None:
+            texts = [
+                t.encode(errors="backslashreplace") for t in (*cause, job, topic, f"{partition}")
+            ]
+            headers = by_cause[cause] = dict(zip(_HEADERS, texts, strict=False))
+        if offset is not None:
+            headers["offset"] = b"%d" % offset
+        yield headers
 
 
 class DeadLetter(msgspec.Struct):
     reason: str
     detail: str
     job: str
-    #: Where the record came from. A notice of late events has no offset.
+    #: Where the record came from. A notice of late events has no offset, and may have no partition.
     topic: str
     partition: int | None
     offset: int | None

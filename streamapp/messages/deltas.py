@@ -1,6 +1,6 @@
 """What a fold task sends to a merge task."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import msgspec
@@ -10,6 +10,10 @@ from streamapp.storage import versions
 
 _VERSION = 1
 _NEVER = WallTime(0)
+#: In the place of a source partition, where the cells are of several.
+SEVERAL = -1
+#: So many fit the smallest message that a config may allow.
+_MOST_MARKS = 2048
 
 #: A segment of cells stays below this, unless a single cell is larger. So does a delta.
 SEGMENT_BYTES = 512 * 1024
@@ -37,27 +41,48 @@ class Piece(NamedTuple):
 class Delta(msgspec.Struct, array_like=True):
     #: The job's run, which no other job or run of the app shares.
     run: int
-    #: The source partition, and how many its topic has.
+    #: The source partition or SEVERAL, and how many its topic has.
     partition: int
     partitions: int
     pieces: list[Piece]
     #: Every event that the partition read up to this mark is in this delta or an earlier one.
     mark: Mark | None
+    #: The same for each of several partitions. The first release ignores them.
+    marks: dict[int, Mark] = {}
+
+    def encode(self) -> bytes:
+        fields = msgspec.structs.astuple(self)
+        return versions.pack(_VERSION, fields if self.marks else fields[:-1])
 
 
 def encode_deltas(
-    run: int, partition: int, partitions: int, pieces: list[Piece], mark: Mark
+    run: int, partitions: int, pieces: list[Piece], marks: Mapping[int, Mark], singly: bool = False
 ) -> Iterator[bytes]:
-    """As many messages as it takes to keep each small. The last one has the mark."""
+    """As many messages as it takes to keep each small, with the marks last.
+
+    `singly` gives each mark a message of its own, for a merge task of the first release.
+    """
+    partition = next(iter(marks)) if len(marks) == 1 else SEVERAL
     held: list[Piece] = []
     total = 0
     for piece in pieces:
         if held and total + len(piece.segment) > SEGMENT_BYTES:
-            yield versions.pack(_VERSION, Delta(run, partition, partitions, held, None))
+            yield Delta(run, partition, partitions, held, None).encode()
             held, total = [], 0
         held.append(piece)
         total += len(piece.segment) + 24
-    yield versions.pack(_VERSION, Delta(run, partition, partitions, held, mark))
+    if partition != SEVERAL:
+        yield Delta(run, partition, partitions, held, marks[partition]).encode()
+        return
+    if held:
+        yield Delta(run, SEVERAL, partitions, held, None).encode()
+    listed = list(marks.items())
+    if singly:
+        last = [Delta(run, each, partitions, [], mark) for each, mark in listed]
+    else:
+        shares = (dict(listed[at : at + _MOST_MARKS]) for at in range(0, len(listed), _MOST_MARKS))
+        last = [Delta(run, SEVERAL, partitions, [], None, share) for share in shares]
+    yield from (delta.encode() for delta in last)
 
 
 def decode_delta(data: bytes) -> Delta:

@@ -1,30 +1,110 @@
-"""A cell is one key's share of one pane, serialised. A segment is many cells, as one blob."""
+"""A cell is one key's share of one pane: its events, and a sketch for each metric.
+
+Cells are handled a page at a time, in columns. A segment is many cells as one blob: a version
+byte, their number in four bytes, and the cells in msgpack.
+"""
 
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
-import msgspec
+import numpy as np
 
-from sketches.metric import Metric, State
+from sketches.columns import Groups, Ints, Texts
+from sketches.metric import Metric
 from streamapp.config.model import Job
+from streamapp.errors import StreamappError
 from streamapp.messages.deltas import SEGMENT_BYTES
 from streamapp.storage.versions import require_version
+from streamapp.windows._keys import KeyIndex, crc32_of_each
+from streamapp.windows._segments import read_cells, write_cells
 
 _VERSION = 1
+_HEAD_BYTES = 5
 
 
-class Cell(msgspec.Struct, array_like=True, gc=False):
-    key: bytes
-    events: int
-    #: In the order of `stored_metrics`.
-    sketches: tuple[bytes, ...]
+class Cells(NamedTuple):
+    """A key may have several, which are then still to be merged."""
+
+    keys: Texts
+    events: Ints
+    #: Serialised, in the order of `stored_metrics`.
+    sketches: tuple[Texts, ...]
+
+    @classmethod
+    def read(cls, segments: Sequence[bytes], metrics: int) -> "Cells":
+        counts = np.array([count_cells(segment) for segment in segments], np.int64)
+        sizes = np.array([len(segment) for segment in segments], np.int64)
+        starts = np.cumsum(sizes) - sizes + _HEAD_BYTES
+        try:
+            return cls(*read_cells(b"".join(segments), starts, counts, metrics))
+        except ValueError as error:
+            raise StreamappError(f"Found a segment that cannot be read: {error}") from None
+
+    def take(self, rows: Ints) -> "Cells":
+        sketches = tuple(column.take(rows) for column in self.sketches)
+        return Cells(self.keys.take(rows), self.events[rows], sketches)
+
+    def places(self, seed: int) -> Ints:
+        """Each key's hash, which picks its partition and its shard."""
+        return crc32_of_each(self.keys, seed)
+
+    def split(self, labels: Ints) -> Iterator[tuple[int, "Cells"]]:
+        """The cells of each label, in the order in which the labels first come."""
+        narrow = np.uint16 if labels.max(initial=0) < 2**16 else np.uint32  # for a radix sort
+        order = np.argsort(labels.astype(narrow), kind="stable")
+        groups = np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(order) else []
+        for rows in sorted(groups, key=lambda rows: rows[0]):
+            yield int(labels[rows[0]]), self.take(rows)
+
+    def segment(self) -> bytes:
+        head = bytes([_VERSION]) + len(self.events).to_bytes(4, "big")
+        return write_cells(head, self.keys, self.events, self.sketches)
+
+    def segments(self) -> Iterator[tuple[bytes, int]]:
+        """As many as it takes to keep each small, with the events that each counts."""
+        sizes = self.keys.lengths.astype(np.int64) + 5 * len(self.sketches) + 16
+        for column in self.sketches:
+            sizes += column.lengths
+        ends, first = np.cumsum(sizes), 0
+        while first < len(ends):
+            limit = ends[first] - sizes[first] + SEGMENT_BYTES
+            stop = max(first + 1, int(np.searchsorted(ends, limit, "right")))
+            part = self if stop - first == len(ends) else self.take(np.arange(first, stop))
+            yield part.segment(), int(part.events.sum())
+            first = stop
 
 
-#: The cells of each key that are still to be merged.
-Parts = dict[bytes, list[Cell]]
+class ByKey(NamedTuple):
+    """Cells in a group for each key."""
 
-_encode = msgspec.msgpack.Encoder().encode
-_decode = msgspec.msgpack.Decoder(list[Cell]).decode
+    keys: Texts
+    events: Ints
+    cells: Cells
+    groups: Groups
+
+    @classmethod
+    def of(cls, cells: Cells, also: Texts | None = None, only: Texts | None = None) -> "ByKey":
+        """The keys in `also` get a group even if they have no cell. No keys but `only` get one."""
+        index = KeyIndex()
+        if only is not None:
+            index.group(only)
+        wanted = len(index)
+        numbers, (order, starts, stops) = index.group(cells.keys)
+        if also is not None:
+            index.group(also)
+        spans = np.zeros((2, len(index)), np.int64)
+        spans[:, numbers] = starts, stops
+        chosen = np.arange(len(index) if only is None else wanted)
+        groups = Groups(order, spans[0, chosen], spans[1, chosen])
+        running = np.concatenate(([0], np.cumsum(cells.events[order])))
+        events = running[groups.stops] - running[groups.starts]
+        return cls(index.keys().take(chosen), events, cells, groups)
+
+    def merged(self, metrics: Sequence[Metric]) -> Cells:
+        columns = zip(metrics, self.cells.sketches, strict=True)
+        sketches = tuple(metric.merge_groups(parts, self.groups) for metric, parts in columns)
+        return Cells(self.keys, self.events, sketches)
 
 
 def stored_metrics(job: Job) -> list[int]:
@@ -33,63 +113,10 @@ def stored_metrics(job: Job) -> list[int]:
 
 
 def hash_seed(job: Job) -> int:
-    """A key's place is `zlib.crc32(key, seed)`. It picks the key's partition and its shard."""
+    """A key's place is `zlib.crc32(key, seed)`."""
     return zlib.crc32(job.name.encode())
 
 
-def encode_segment(cells: Sequence[Cell]) -> bytes:
-    """A version byte, the number of cells in four bytes, and the cells in msgpack."""
-    return bytes([_VERSION]) + len(cells).to_bytes(4, "big") + _encode(cells)
-
-
-def encode_segments(cells: Iterable[Cell]) -> Iterator[tuple[bytes, int]]:
-    """As many segments as it takes to keep each small, with the events that each counts."""
-    held: list[Cell] = []
-    total = 0
-    for cell in cells:
-        size = len(cell.key) + sum(map(len, cell.sketches)) + 5 * len(cell.sketches) + 16
-        if held and total + size > SEGMENT_BYTES:
-            yield encode_segment(held), sum([cell.events for cell in held])
-            held, total = [], 0
-        held.append(cell)
-        total += size
-    if held:
-        yield encode_segment(held), sum([cell.events for cell in held])
-
-
 def count_cells(segment: bytes) -> int:
-    require_version("segment of cells", segment[0], _VERSION)
-    return int.from_bytes(segment[1:5], "big")
-
-
-def decode_segment(segment: bytes) -> list[Cell]:
-    require_version("segment of cells", segment[0], _VERSION)
-    return _decode(memoryview(segment)[5:])
-
-
-def collect(parts: Parts, cells: Iterable[Cell]) -> Parts:
-    for cell in cells:
-        if cell.key in parts:
-            parts[cell.key].append(cell)
-        else:
-            parts[cell.key] = [cell]
-    return parts
-
-
-def merge_sketches(metrics: Sequence[Metric], cells: Sequence[Cell]) -> list[State]:
-    columns = zip(*[cell.sketches for cell in cells], strict=True)
-    return [metric.merged(column) for metric, column in zip(metrics, columns, strict=True)]
-
-
-def merge_parts(metrics: Sequence[Metric], parts: Parts) -> list[Cell]:
-    """One cell for each key."""
-    return [
-        cells[0]
-        if len(cells) == 1
-        else Cell(
-            key,
-            sum([cell.events for cell in cells]),
-            tuple([sketch.to_bytes() for sketch in merge_sketches(metrics, cells)]),
-        )
-        for key, cells in parts.items()
-    ]
+    require_version("segment of cells", segment[0] if segment else 0, _VERSION)
+    return int.from_bytes(segment[1:_HEAD_BYTES], "big")

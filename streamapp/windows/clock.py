@@ -25,6 +25,15 @@ class PartitionClock:
         """Events for the panes before this one are late."""
         return self._sealed(self.mark)
 
+    @property
+    def sealed_when_told(self) -> int | None:
+        return self._sealed(self._told)
+
+    @property
+    def is_idle(self) -> bool:
+        idle = self._window.idle
+        return idle is not None and self.mark.quiet_to - self.mark.quiet_from >= idle
+
     def _sealed(self, mark: Mark) -> int | None:
         return None if mark.clock is None else self._grid.pane_of(mark.clock - self._window.grace)
 
@@ -56,14 +65,10 @@ class PartitionClock:
     @property
     def has_news(self) -> bool:
         """Whether telling the mark now could close a window."""
-        mark, idle = self.mark, self._window.idle
-        if self.sealed != self._sealed(self._told):
+        if self.sealed != self.sealed_when_told:
             return True
-        return (
-            idle is not None
-            and mark.quiet_to - mark.quiet_from >= idle
-            and mark.quiet_to - self._told.quiet_to >= min(max(idle // 5, 200), 2_000)
-        )
+        often = min(max((self._window.idle or 0) // 5, 200), 2_000)
+        return self.is_idle and self.mark.quiet_to - self._told.quiet_to >= often
 
     def told(self) -> None:
         self._told = self.mark

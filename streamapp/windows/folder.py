@@ -1,26 +1,30 @@
-"""Folds one partition's events into partial sketches, one for each pane and key."""
+"""Folds events into cells, one for each pane and key."""
 
 from collections.abc import Iterator
+from itertools import count
 
 import numpy as np
 
 from sketches.columns import Ints
-from sketches.metric import State
+from sketches.metric import Column
 from streamapp.config.model import Job
 from streamapp.events.batch import KEPT, Events
-from streamapp.windows._grouping import group_rows
-from streamapp.windows.cells import Cell, stored_metrics
+from streamapp.windows._keys import KeyIndex
+from streamapp.windows.cells import Cells, stored_metrics
 from streamapp.windows.grid import Grid
 
-_CELL_OVERHEAD = 180  # a key, its place in the dictionary, its count
+#: More than a column has cells, so that no two sketches draw the same random numbers.
+_STREAMS = 2**31
 
 
 class _Pane:
-    def __init__(self, metrics: int) -> None:
-        self.places: dict[bytes, int] = {}
+    def __init__(self, columns: list[Column]) -> None:
+        self.keys, self.columns = KeyIndex(), columns
         self.events: Ints = np.zeros(0, np.int64)
-        self.sketches: list[list[State]] = [[] for _ in range(metrics)]
-        self.nbytes = 0
+
+    @property
+    def nbytes(self) -> int:
+        return self.keys.nbytes + self.events.nbytes + sum(each.nbytes for each in self.columns)
 
 
 class Folder:
@@ -31,7 +35,7 @@ class Folder:
         self._stored = stored_metrics(job)
         self._metrics = [job.metrics[index].metric for index in self._stored]
         self._panes: dict[int, _Pane] = {}
-        self._stream = stream % 2**63  # which leaves room to count up
+        self._streams = count(stream % 2**63, _STREAMS)
 
     @property
     def nbytes(self) -> int:
@@ -52,30 +56,28 @@ class Folder:
             self._add_to_pane(int(panes[first]), events, part)
 
     def _add_to_pane(self, number: int, events: Events, rows: Ints) -> None:
-        pane = self._panes.get(number) or self._panes.setdefault(number, _Pane(len(self._metrics)))
-        keys, order, bounds = group_rows(*events.keys, rows)
-        known = pane.places
-        places = [known.setdefault(key, len(known)) for key in keys]
-        if born := len(known) - len(pane.events):
-            pane.nbytes += born * (_CELL_OVERHEAD + sum(map(len, keys)) // len(keys))
-            pane.events = np.concatenate([pane.events, np.zeros(born, np.int64)])
-        pane.events[places] += np.diff(bounds)
+        if number not in self._panes:
+            columns = [metric.column(next(self._streams) % 2**63) for metric in self._metrics]
+            self._panes[number] = _Pane(columns)
+        pane = self._panes[number]
+        cells, groups = pane.keys.group(events.keys, rows)
+        if len(pane.keys) > len(pane.events):
+            more = max(len(pane.keys) - len(pane.events), len(pane.events) // 2)
+            pane.events = np.concatenate([pane.events, np.zeros(more, np.int64)])
+        pane.events[cells] += groups.stops - groups.starts
+        for column, index in zip(pane.columns, self._stored, strict=True):
+            column.add(cells, *events.inputs[index], groups)
 
-        for metric, sketches, index in zip(self._metrics, pane.sketches, self._stored, strict=True):
-            if born:
-                sketches += map(metric.new, range(self._stream, self._stream + born))
-                pane.nbytes += born * sketches[-1].nbytes
-                self._stream += born
-            touched = [sketches[place] for place in places]
-            pane.nbytes += metric.update_groups(touched, *events.inputs[index], order, bounds)
-
-    def drain(self, before: int | None = None) -> Iterator[tuple[int, list[Cell]]]:
+    def drain(self, before: int | None = None) -> Iterator[tuple[int, Cells]]:
         """Give up each pane's cells: of all panes, or of those before this one."""
         for number in sorted(self._panes):
             if before is not None and number >= before:
                 break
-            pane = self._panes.pop(number)
-            columns = [[sketch.to_bytes() for sketch in column] for column in pane.sketches]
-            pane.sketches.clear()
-            rows = zip(*columns, strict=True) if columns else [()] * len(pane.events)
-            yield number, list(map(Cell, pane.places, pane.events.tolist(), rows))
+            yield number, _serialised(self._panes.pop(number))
+
+
+def _serialised(pane: _Pane) -> Cells:
+    """Each column's memory is freed as soon as it is written."""
+    cells = len(pane.keys)
+    sketches = tuple(pane.columns.pop(0).serialised(cells) for _ in range(len(pane.columns)))
+    return Cells(pane.keys.keys(), pane.events[:cells], sketches)

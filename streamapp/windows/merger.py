@@ -5,12 +5,11 @@ from collections.abc import Callable, Iterator
 import msgspec
 
 from streamapp.config.model import Job
-from streamapp.events.keys import key_fields
 from streamapp.instants import EventTime
-from streamapp.messages.snapshot import Snapshot
+from streamapp.messages.snapshot_page import SnapshotPage, write_page
 from streamapp.storage.rows import Rows
 from streamapp.windows import cells as codec
-from streamapp.windows.cells import Cell, Parts
+from streamapp.windows.cells import ByKey
 from streamapp.windows.grid import Grid
 from streamapp.windows.pages import Pages, Shard, load
 from streamapp.windows.sliding import Sliding
@@ -72,25 +71,25 @@ class Merger:
         pane, sealed = self._grid.pane_of(time), self._progress.sealed
         self._progress.sealed = pane if sealed is None else max(pane, sealed)
 
-    def finals(self) -> Iterator[list[Snapshot]]:
+    def finals(self) -> Iterator[SnapshotPage]:
         """The closed windows in order, a shard at a step. Steps may be left untaken."""
         progress, pages = self._progress, self._pages
         while (window := self._next_closed()) is not None:
             panes = self._grid.panes(window)
             shift = 32 - pages.depth
             shard = Shard(pages.depth, progress.cursor >> shift)
-            parts = self._sliding.closed(panes, shard)
-            for pane in pages.panes(range(panes.start - self._memory, panes.start)):
-                for cell in pages.read(pane, shard):
-                    parts.setdefault(cell.key, [])
-            snapshots = self._snapshots(parts, panes, final=True)
+            cells = pages.cells(self._sliding.closed(panes, shard))
+            left_behind = pages.panes(range(panes.start - self._memory, panes.start))
+            earlier = pages.cells(pages.read(left_behind, shard)).keys if left_behind else None
+            snapshots = self._snapshots(ByKey.of(cells, also=earlier), panes, final=True)
+            del cells, earlier
             self._fit_depth(snapshots)
             progress.window, progress.cursor = window, shard.number + 1 << shift
             if progress.cursor == _HASHES:
                 self._leave(window)
             yield snapshots
 
-    def partials(self, enough: Callable[[], bool] = lambda: False) -> Iterator[list[Snapshot]]:
+    def partials(self, enough: Callable[[], bool] = lambda: False) -> Iterator[SnapshotPage]:
         """The keys that changed, in the earliest open window that holds the change.
 
         Take the finals first, and add nothing until the last step is taken. Once it is
@@ -109,10 +108,10 @@ class Merger:
                 return
             panes = self._grid.panes(window)
             for shard in (Shard(pages.depth, number) for number in range(self.shards)):
-                keys = {c.key for pane in fresh for c in pages.read(pane, shard, changes=True)}
-                if keys:
-                    parts = self._sliding.peek(panes, shard)
-                    yield self._snapshots({key: parts[key] for key in keys}, panes, final=False)
+                keys = pages.cells(pages.read(fresh, shard, changes=True)).keys
+                if len(keys.starts):
+                    by_key = ByKey.of(pages.cells(self._sliding.peek(panes, shard)), only=keys)
+                    yield self._snapshots(by_key, panes, final=False)
             for pane in fresh:
                 pages.shown(pane)
 
@@ -126,11 +125,10 @@ class Merger:
         window = self._unpublished(self._grid.first_window(pane))
         return window if self._grid.panes(window).stop <= sealed else None
 
-    def _fit_depth(self, finals: list[Snapshot]) -> None:
-        nbytes = sum([len(result["sketch"]) for s in finals for result in s.metrics.values()])
-        fullness = load(nbytes, len(finals))
+    def _fit_depth(self, finals: SnapshotPage) -> None:
+        fullness = load(sum(map(len, finals.values)), len(finals.values))
         self._fullest = max(self._fullest, fullness)
-        self._pages.deepen(fullness / 2, len(finals))
+        self._pages.deepen(fullness / 2, len(finals.values))
 
     def _leave(self, window: int) -> None:
         pages = self._pages
@@ -144,26 +142,11 @@ class Merger:
             pages.depth = max(0, pages.depth - 1)
         self._fullest = 0.0
 
-    def _snapshots(self, parts: Parts, panes: range, final: bool) -> list[Snapshot]:
-        start, end = self._grid.edge(panes.start), self._grid.edge(panes.stop)
-        return [self._snapshot(key, cells, start, end, final) for key, cells in parts.items()]
-
-    def _snapshot(
-        self, key: bytes, cells: list[Cell], start: int, end: int, final: bool
-    ) -> Snapshot:
-        metrics = self._metrics
-        sketches = codec.merge_sketches(metrics, cells) if cells else [m.new() for m in metrics]
-        results = {}
-        for name, index in self._names:
-            results[name] = result = metrics[index].report(sketches[index])
-            if final:
-                result["sketch"] = sketches[index].to_bytes()
-        return Snapshot(
-            job=self._job.name,
-            key=key_fields(self._job, key),
-            start=start,
-            end=end,
-            final=final,
-            events=sum([cell.events for cell in cells]),
-            metrics=results,
-        )
+    def _snapshots(self, by_key: ByKey, panes: range, final: bool) -> SnapshotPage:
+        window = self._grid.edge(panes.start), self._grid.edge(panes.stop)
+        parts, job = by_key.cells.sketches, self._job
+        reports = {
+            name: self._metrics[index].report_groups(parts[index], by_key.groups, final)
+            for name, index in self._names
+        }
+        return write_page(job.name, window, final, [*job.key], by_key.keys, by_key.events, reports)

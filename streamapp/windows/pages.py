@@ -13,12 +13,12 @@ import struct
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
-from zlib import crc32
+
+import numpy as np
 
 from sketches.metric import Metric
 from streamapp.storage.rows import Rows
-from streamapp.windows import cells as codec
-from streamapp.windows.cells import Cell, Parts
+from streamapp.windows.cells import ByKey, Cells, count_cells
 
 #: A page is merged when it outgrows either of these, and is too full at half of them.
 PAGE_BYTES = 4 * 2**20
@@ -73,7 +73,7 @@ class Pages:
             pane, depth, number, serial = _KEY.unpack(key[len(prefix) :])
             self._serial = max(self._serial, serial + 1)
             page = self._page(pane - 2**63, Shard(depth, number))
-            page.segments.append(_Segment(key, len(segment), codec.count_cells(segment)))
+            page.segments.append(_Segment(key, len(segment), count_cells(segment)))
 
     def panes(self, within: range | None = None) -> list[int]:
         """The panes that hold anything, in order."""
@@ -93,22 +93,28 @@ class Pages:
         depth = self.depth
         split: Iterable[tuple[int, bytes]] = [(0, segment)]
         if depth:
-            shards: dict[int, list[Cell]] = {}
-            for cell in codec.decode_segment(segment):
-                shards.setdefault(crc32(cell.key, self._seed) >> 32 - depth, []).append(cell)
-            split = ((number, codec.encode_segment(cells)) for number, cells in shards.items())
+            cells = self.cells([segment])
+            shards = cells.split(cells.places(self._seed) >> 32 - depth)
+            split = ((number, share.segment()) for number, share in shards)
         for number, part in split:
             self._write(pane, Shard(depth, number), part, fresh=True)
             self._tidy(pane, Shard(depth, number))
 
-    def read(self, pane: int, shard: Shard, *, changes: bool = False) -> Iterator[Cell]:
-        """The shard's cells, unmerged; with `changes`, those not yet `shown`."""
-        shift = 32 - shard.depth
-        for depth, page in self._overlapping(pane, shard):
-            cells = self._cells(s for s in page.segments if s.fresh or not changes)
-            if depth < shard.depth:
-                cells = (c for c in cells if crc32(c.key, self._seed) >> shift == shard.number)
-            yield from cells
+    def read(self, panes: Iterable[int], shard: Shard, *, changes: bool = False) -> list[bytes]:
+        """Segments with the shard's cells, unmerged; with `changes`, those not yet `shown`."""
+        found = []
+        for pane in panes:
+            for depth, page in self._overlapping(pane, shard):
+                segments = self._stored(s for s in page.segments if s.fresh or not changes)
+                if depth < shard.depth:
+                    cells = self.cells(segments)
+                    ours = cells.places(self._seed) >> 32 - shard.depth == shard.number
+                    segments = [cells.take(np.flatnonzero(ours)).segment()]
+                found += segments
+        return found
+
+    def cells(self, segments: Sequence[bytes]) -> Cells:
+        return Cells.read(segments, len(self._metrics))
 
     def changed_panes(self) -> list[int]:
         return [p for p in self.panes() if any(s.fresh for s in self._segments(p))]
@@ -141,18 +147,19 @@ class Pages:
                 if number in pages:
                     yield depth, pages[number]
 
-    def _cells(self, segments: Iterable[_Segment]) -> Iterator[Cell]:
+    def _stored(self, segments: Iterable[_Segment]) -> list[bytes]:
+        found = []
         for segment in segments:
-            stored = self._rows.get(segment.key)
-            if stored is None:
+            if (stored := self._rows.get(segment.key)) is None:
                 raise LookupError(f"the table has lost the row {segment.key.hex()}")
-            yield from codec.decode_segment(stored)
+            found.append(stored)
+        return found
 
     def _write(self, pane: int, shard: Shard, segment: bytes, fresh: bool) -> None:
         key = self._prefix + _KEY.pack(pane + 2**63, *shard, self._serial)
         self._serial += 1
         self._rows.put(key, segment)
-        entry = _Segment(key, len(segment), codec.count_cells(segment), fresh)
+        entry = _Segment(key, len(segment), count_cells(segment), fresh)
         self._page(pane, shard).segments.append(entry)
 
     def _tidy(self, pane: int, shard: Shard) -> None:
@@ -174,14 +181,14 @@ class Pages:
 
     def _merge(self, pane: int, shard: Shard, first: int) -> None:
         segments = self._page(pane, shard).segments
-        merging = segments[first:]
+        # The fresh ones first, so that a key's first cell tells whether it has changed.
+        merging = sorted(segments[first:], key=lambda segment: not segment.fresh)
         del segments[first:]
-        parts: Parts = codec.collect({}, self._cells(s for s in merging if s.fresh))
-        changed = set(parts)
-        codec.collect(parts, self._cells(s for s in merging if not s.fresh))
+        by_key = ByKey.of(self.cells(self._stored(merging)))
         for segment in merging:
             self._rows.delete(segment.key)
-        cells = codec.merge_parts(self._metrics, parts)
-        for fresh in (False, True):
-            for blob, _ in codec.encode_segments(c for c in cells if (c.key in changed) == fresh):
-                self._write(pane, shard, blob, fresh)
+        first_rows = by_key.groups.order[by_key.groups.starts]
+        changed = first_rows < sum(segment.cells for segment in merging if segment.fresh)
+        for fresh, cells in by_key.merged(self._metrics).split(changed.astype(np.int64)):
+            for blob, _ in cells.segments():
+                self._write(pane, shard, blob, bool(fresh))

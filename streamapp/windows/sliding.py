@@ -12,14 +12,7 @@ from dataclasses import dataclass, field
 
 from sketches.metric import Metric
 from streamapp.storage.rows import Rows
-from streamapp.windows.cells import (
-    Cell,
-    Parts,
-    collect,
-    decode_segment,
-    encode_segment,
-    merge_parts,
-)
+from streamapp.windows.cells import ByKey
 from streamapp.windows.pages import Pages, Shard
 
 _FEW_PANES = 3
@@ -43,27 +36,25 @@ class Sliding:
         self._pages, self._scratch, self._prefix, self._metrics = pages, scratch, prefix, metrics
         self._stacks: dict[Shard, _Stacks] = {}
 
-    def closed(self, panes: range, shard: Shard) -> Parts:
-        """The parts of a window whose panes no longer change. Windows must come in order."""
+    def closed(self, panes: range, shard: Shard) -> list[bytes]:
+        """The segments of a window whose panes no longer change. Windows must come in order."""
         if len(panes) > _FEW_PANES:
             if self._stacks and next(iter(self._stacks)).depth != shard.depth:
                 self.clear()
             self._slide(self._stacks.setdefault(shard, _Stacks(panes.start)), panes, shard)
         return self.peek(panes, shard)
 
-    def peek(self, panes: range, shard: Shard) -> Parts:
-        """The parts of a window that is no earlier than the last closed one."""
-        parts: Parts = {}
+    def peek(self, panes: range, shard: Shard) -> list[bytes]:
+        """The segments of a window that is no earlier than the last closed one."""
+        parts = []
         stacks = self._stacks.get(shard)
         if stacks is not None and (stacks.pivot is None or stacks.pivot >= panes.start):
             oldest = next((pane for pane in reversed(stacks.front) if pane >= panes.start), None)
             if oldest is not None:
-                collect(parts, self._get(shard, oldest))
-            collect(parts, self._get(shard, None))
+                parts += self._get(shard, oldest)
+            parts += self._get(shard, None)
             panes = range(max(stacks.end, panes.start), panes.stop)
-        for pane in self._pages.panes(panes):
-            collect(parts, self._pages.read(pane, shard))
-        return parts
+        return parts + self._pages.read(self._pages.panes(panes), shard)
 
     def clear(self) -> None:
         for shard, stacks in self._stacks.items():
@@ -78,9 +69,9 @@ class Sliding:
             self._scratch.delete(self._key(shard, None))
             stacks.pivot = None
             stacks.front = self._pages.panes(panes)[::-1]
-            cells: list[Cell] = []
+            merged: list[bytes] = []
             for pane in stacks.front:
-                cells = self._put(shard, pane, cells, [pane])
+                merged = self._put(shard, pane, merged, [pane])
         elif added := self._pages.panes(range(max(stacks.end, panes.start), panes.stop)):
             self._put(shard, None, self._get(shard, None), added)
             stacks.pivot = added[0] if stacks.pivot is None else stacks.pivot
@@ -89,13 +80,16 @@ class Sliding:
     def _key(self, shard: Shard, pane: int | None) -> bytes:
         return self._prefix + _KEY.pack(*shard, pane is None, pane or 0)
 
-    def _get(self, shard: Shard, pane: int | None) -> list[Cell]:
+    def _get(self, shard: Shard, pane: int | None) -> list[bytes]:
         stored = self._scratch.get(self._key(shard, pane))
-        return [] if stored is None else decode_segment(stored)
+        return [] if stored is None else [stored]
 
-    def _put(self, shard: Shard, at: int | None, cells: list[Cell], panes: list[int]) -> list[Cell]:
+    def _put(
+        self, shard: Shard, at: int | None, merged: list[bytes], panes: list[int]
+    ) -> list[bytes]:
+        """Store the merge of that one and these panes, which are one or more."""
         for pane in panes:
-            parts = collect(collect({}, cells), self._pages.read(pane, shard))
-            cells = merge_parts(self._metrics, parts)
-        self._scratch.put(self._key(shard, at), encode_segment(cells))
-        return cells
+            cells = self._pages.cells(merged + self._pages.read([pane], shard))
+            merged = [ByKey.of(cells).merged(self._metrics).segment()]
+        self._scratch.put(self._key(shard, at), *merged)
+        return merged

@@ -18,8 +18,8 @@ from streamapp.catalog.setup import set_up, until_reached
 from streamapp.config.model import Config
 from streamapp.engine.internals.faust_app import FaustApp
 from streamapp.engine.membership import Membership, Partition
+from streamapp.engine.runner import Context, Role
 from streamapp.engine.supervisor import Supervisor
-from streamapp.engine.task import Context, Role
 from streamapp.errors import StreamappError
 from streamapp.kafka.internals.fetcher import Fetcher
 from streamapp.messages.status import TaskStatus
@@ -57,11 +57,13 @@ class Worker:
                 web = serve(self._config, lambda: True, self.ready, self.statuses)
                 log.info("The dashboard is at %s", await stack.enter_async_context(web))
             setup = await until_reached(lambda: set_up(self._config, self._agents))
-            fetcher = Fetcher(self._config.kafka, list(setup.topics))
+            fetcher = Fetcher(
+                self._config.kafka, list(setup.topics), most_bytes=self._config.memory // 32
+            )
             await stack.enter_async_context(fetcher)
             options = options_within(self._config.memory)
             faust = FaustApp(self._config.kafka, self._data_dir, options)
-            await self._work(Context(self._config, setup, fetcher, faust, {}))
+            await self._work(Context(self._config, setup, fetcher, faust))
 
     def _roles(self) -> list[Role]:
         config, names = self._config, self._config.kafka.topics
@@ -72,10 +74,10 @@ class Worker:
 
     async def _work(self, context: Context) -> None:
         kafka, faust = self._config.kafka, context.faust
-        roles = {
-            role.topic: (role, faust.table(topics.changelog_of(kafka, role.topic)))
-            for role in self._roles()
-        }
+        roles = {}
+        for role in self._roles():  # all that a fold task must remember fits in its head row
+            changelog = topics.changelog_of(kafka, role.topic)
+            roles[role.topic] = role, None if role.name == "fold" else faust.table(changelog)
         group = Membership(kafka, list(roles), faust.app.assignor)
         supervisor = self._supervisor = Supervisor(context, roles, group.commit)
         await faust.start()

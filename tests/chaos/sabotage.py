@@ -9,11 +9,15 @@ import signal
 import sys
 import uuid
 
-from streamapp.agents.fold_job import FoldJob
+import msgspec
+
+from streamapp.agents import fold_job
+from streamapp.agents.fold_part import FoldPart
 from streamapp.cli import main
 from streamapp.engine.checkpoint import Checkpoints
 from streamapp.engine.membership import Membership
 from streamapp.engine.recovery import Recovery
+from streamapp.kafka.internals.fetcher import Fetcher
 from streamapp.kafka.transactions import Transactions, Unsettled
 
 #: The points between the numbered steps of streamapp.engine.checkpoint.
@@ -24,8 +28,10 @@ _OUTPUTS = {"fold": ".deltas", "merge": ".snapshots", "alert": ".alerts"}
 
 
 def no_fencing():
-    make = Transactions.__init__
+    make, write = Transactions.__init__, Transactions._commit
     Transactions.__init__ = lambda self, kafka, name: make(self, kafka, f"{name}.{uuid.uuid4()}")
+    Transactions._commit = lambda self, *rows: write(self, *rows[:-1], {})
+    Fetcher.fence = lambda *_: asyncio.sleep(0)
 
 
 def usurper():
@@ -41,20 +47,21 @@ def usurper():
 
 def no_position():
     """Each job reads from the start of its partition again."""
-    make = FoldJob.__init__
+    decode = fold_job.decode_state
 
-    def forgetful(self, task, job, run, state):
-        make(self, task, job, run, state)
-        self.position = task.earliest
+    def forgetful(saved):
+        return {
+            run: msgspec.structs.replace(state, position=0) for run, state in decode(saved).items()
+        }
 
-    FoldJob.__init__ = forgetful
+    fold_job.decode_state = forgetful
 
 
 def broken_agent():
     def skip_expired(self, offset):
         raise RuntimeError("the agent is broken")
 
-    FoldJob.skip_expired = skip_expired
+    FoldPart.skip_expired = skip_expired
 
 
 def broken_recovery():
@@ -79,7 +86,7 @@ def fail_at(agent, point):
             os.kill(os.getpid(), signal.SIGKILL)
 
     def has_output(messages):
-        return any(message.topic.endswith(_OUTPUTS[agent]) for message in messages)
+        return any(each.topic.endswith(_OUTPUTS[agent]) and each.values for each in messages)
 
     def named(self, kafka, name):
         make(self, kafka, name)
@@ -89,29 +96,32 @@ def fail_at(agent, point):
         await fence(self)
         reach(self, "fenced")
 
-    def written(self, messages):
-        barrier, output = messages[0].key == b"barrier", has_output(messages)
+    def written(self, messages, topic, key, values, latest):
+        barrier, output = key == b"barrier", has_output(messages)
         if output and self.chosen and waiting in (["written"], ["doubt-open"]):
             self._producer.begin_transaction()
             self._produce(messages)
+            for partition, value in values.items():
+                self._producer.produce(topic, value, key, partition)
             self._producer.flush()
             reach(self, point)
             raise Unsettled("another task got there first")
-        offset = write(self, messages)
+        offsets = write(self, messages, topic, key, values, latest)
         for here in ("barrier",) if barrier else ("committed", "doubt-held") if output else ():
             reach(self, here)
-        return offset
+        return offsets
 
     async def restored(self, fetcher):
         head = await take_over(self, fetcher)
         reach(self._transactions, "restored")
         return head
 
-    async def stored(self, position, state):
+    async def stored(self, tasks):
         output = has_output(self._outbox)
-        await commit(self, position, state)
+        await commit(self, tasks)
         if output:
-            self._table._database.flush()
+            if self.table:
+                self.table._database.flush()
             reach(self._transactions, "stored")
 
     Transactions.__init__, Transactions.fence, Transactions._commit = named, fenced, written

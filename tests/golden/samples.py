@@ -7,21 +7,21 @@ import json
 
 import msgspec
 
-from streamapp.agents.fold_job import FoldState
+from fuzz.cells import columns_of
+from streamapp.agents.fold_part import FoldState
 from streamapp.agents.merge_job import MergeState
 from streamapp.catalog.manifest import Entry, Manifest, identity
 from streamapp.engine.recovery import Head
 from streamapp.messages.deltas import Mark, Piece, encode_deltas
 from streamapp.messages.status import JobStatus, Tally, TaskStatus
 from streamapp.storage import versions
-from streamapp.windows.cells import Cell, encode_segment
 from streamapp.windows.merger import Bookmark
 from streamapp.windows.watermark import Watermark
 from tests.windows.model import Pipeline, make_config
 
 CONFIG = make_config({"size": "20s", "step": "10s", "grace": "1m", "idle": "never"})
 EVENTS = [(1_000, "a", 1), (2_000, "a", 2), (11_000, "a", 2), (12_000, "b", 3)]
-CELLS = [Cell(b"a", 3, (b"one", b"two")), Cell(b"b\xffc", 2**40, (b"", b"x"))]
+CELLS = [(b"a", 3, (b"one", b"two")), (b"b\xffc", 2**40, (b"", b"x"))]
 MARK = Mark(12_000, 5, 6, 7)
 TALLY = Tally(21, 1, 2, 3, 4, 5, 6)
 FOLD = {3: FoldState(17, MARK, TALLY)}
@@ -43,8 +43,8 @@ def samples():
     pipeline = Pipeline(CONFIG, 1)
     pipeline.merger._pages.depth = 1  # pins the hash that picks a key's shard
     pipeline.read(0, EVENTS)
-    segment = encode_segment(CELLS)
-    [delta] = encode_deltas(3, 0, 2, [Piece(1, 3, segment)], MARK)
+    segment = columns_of(CELLS).segment()
+    [delta] = encode_deltas(3, 2, [Piece(1, 3, segment)], {0: MARK})
     formats = {
         "segment": segment,
         "delta": delta,

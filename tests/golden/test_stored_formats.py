@@ -6,20 +6,21 @@ from pathlib import Path
 import msgspec
 import pytest
 
+from fuzz.cells import rows_of
 from streamapp.agents import alert, fold_job, merge_job
 from streamapp.catalog.manifest import Manifest, identity, reconciled
 from streamapp.engine.recovery import Head
 from streamapp.errors import StreamappError
 from streamapp.messages.deltas import Delta, Piece, decode_delta
 from streamapp.messages.status import decode_status
-from streamapp.windows.cells import decode_segment
+from streamapp.windows.cells import Cells
 from tests.golden import samples
 from tests.windows.model import Pipeline, plain
 
 V1 = json.loads(Path(__file__).with_name("v1.json").read_text())
 SEGMENT = bytes.fromhex(V1["segment"])
 FORMATS = {
-    "segment": (decode_segment, samples.CELLS),
+    "segment": (lambda data: rows_of(Cells.read([data], 2)), samples.CELLS),
     "delta": (decode_delta, Delta(3, 0, 2, [Piece(1, 3, SEGMENT)], samples.MARK)),
     "head": (Head.decode, samples.HEAD),
     "fold": (fold_job.decode_state, samples.FOLD),

@@ -3,7 +3,7 @@ import random
 import cramjam
 import pytest
 
-from streamapp.kafka.compression import DoesNotFit, decompress_into
+from streamapp.kafka._records import DoesNotFit, decompress_into
 
 LZ4 = 3
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import sketches as sk
-from sketches.columns import Texts
+from sketches.columns import Groups, Texts
 from sketches.registry import MetricError, algorithms, build_metric, kinds, report
 from tests.sketches.cases import fixed_stream
 
@@ -45,12 +45,14 @@ def column(metric, items):
 
 
 def folded(metric, items, weights=None, groups=1):
-    sketches = [metric.new(stream) for stream in range(groups)]
     order = np.argsort(np.arange(len(items)) % groups, kind="stable")
     bounds = np.searchsorted(order % groups, range(groups + 1))
     weights = None if weights is None or metric.weights == "none" else np.array(weights)
-    metric.update_groups(sketches, column(metric, items), weights, order, bounds)
-    return sketches
+    cells = metric.column(0)
+    cells.add(
+        np.arange(groups), column(metric, items), weights, Groups(order, bounds[:-1], bounds[1:])
+    )
+    return [sk.from_bytes(cells.serialised(groups).row(cell)) for cell in range(groups)]
 
 
 def test_the_catalogue():
@@ -176,8 +178,9 @@ def test_columns_that_do_not_fit_are_refused():
         (beyond, [0, 1], [0, 2]),
         (np.zeros(2), [0, 1], [0, 2]),
     ]:
-        with pytest.raises(ValueError, match=r"order|bounds|column"):
-            metric.update_groups([metric.new()], items, None, np.array(order), np.array(bounds))
+        groups = Groups(np.array(order), np.array(bounds[:1]), np.array(bounds[1:], np.int64))
+        with pytest.raises(ValueError, match=r"order|column"):
+            metric.column(0).add(np.array([0]), items, None, groups)
 
 
 @pytest.mark.parametrize("first", ["sketches.from_bytes(data)", "pass"])
@@ -192,14 +195,14 @@ def test_a_plugin_is_found_through_its_entry_point(tmp_path, first):
     script = f"""if True:
         import sys; sys.path.append({str(tmp_path)!r})
         import numpy as np, sketches
-        from sketches.columns import Texts
+        from sketches.columns import Groups, Texts
         from sketches.registry import build_metric
         data = {empty!r}
         {first}
         metric = build_metric("count", "text-length", {{}})
-        sketch = metric.new()
-        metric.update_groups([sketch], Texts.of([b"abc", b"de"]), np.array([1, 2]), [0, 1], [0, 2])
-        print(metric.report(metric.merged([data, *[sketch.to_bytes()] * 2]))["estimate"])
+        column, groups = metric.column(0), Groups(np.arange(2), np.array([0]), np.array([2]))
+        column.add(np.array([0]), Texts.of([b"abc", b"de"]), np.array([1, 2]), groups)
+        print(metric.report(metric.merged([data, *[column.serialised(1).row(0)] * 2]))["estimate"])
     """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.stdout == "14\n", done.stderr

@@ -8,9 +8,9 @@ import msgspec
 from streamapp.config.load import load_config
 from streamapp.events.batch import Records
 from streamapp.events.decoder import Decoder
+from streamapp.messages import snapshot
 from streamapp.messages.deltas import Mark
 from streamapp.storage.rows import MemoryRows
-from streamapp.windows.cells import encode_segments
 from streamapp.windows.clock import PartitionClock
 from streamapp.windows.folder import Folder
 from streamapp.windows.merger import Bookmark, Merger
@@ -33,9 +33,13 @@ def decode(config, events, now=NOW):
     return records, Decoder(config.jobs, config.limits).decode(records, now)[0]
 
 
-def summary(snapshot):
-    users = snapshot.metrics["users"]["estimate"]
-    return snapshot.start, snapshot.end, snapshot.key["key"], snapshot.events, users
+def decoded(page):
+    return [snapshot.decode(value) for value in page.values]
+
+
+def summary(shown):
+    users = shown.metrics["users"]["estimate"]
+    return shown.start, shown.end, shown.key["key"], shown.events, users
 
 
 def plain(events, size, step):
@@ -63,13 +67,13 @@ class Pipeline:
         """One fetch and one checkpoint of a fold task."""
         clock, folder = self.clocks[partition], Folder(self.job)
         if events:
-            records, decoded = decode(self.config, events, now)
-            on_time, late = clock.read(decoded, records.timestamps, now)
-            folder.add(decoded, on_time)
+            records, read = decode(self.config, events, now)
+            on_time, late = clock.read(read, records.timestamps, now)
+            folder.add(read, on_time)
             self.late += len(late)
         clock.looked(now, caught_up)
         for pane, cells in folder.drain():
-            for segment, count in encode_segments(cells):
+            for segment, count in cells.segments():
                 self.late += 0 if self.merger.add(pane, segment) else count
         self.watermark.observe(partition, len(self.clocks), clock.mark)
 
@@ -77,13 +81,13 @@ class Pipeline:
         if (reached := self.watermark.advance(self.job.window.idle)) is not None:
             self.merger.seal(reached - self.job.window.grace)
         for taken, snapshots in enumerate(self.merger.finals(), 1):
-            self.finals += map(summary, snapshots)
+            self.finals += map(summary, decoded(snapshots))
             if taken == steps:
                 break
         return sorted(self.finals)
 
     def partials(self):
-        return sorted(summary(s) for step in self.merger.partials() for s in step)
+        return sorted(summary(s) for step in self.merger.partials() for s in decoded(step))
 
     def restart(self):
         self.scratch, self.watermark = MemoryRows(), copied(self.watermark)

@@ -5,7 +5,7 @@ from datetime import datetime
 import pytest
 
 from streamapp.agents.offline import Offline
-from tests.windows.model import NOW, Pipeline, decode, make_config, summary
+from tests.windows.model import NOW, Pipeline, decode, decoded, make_config, summary
 
 WINDOW = {"size": "10s", "grace": "2s", "idle": "5s"}
 
@@ -107,7 +107,7 @@ def test_a_round_of_partials_that_is_cut_short_leaves_its_other_windows_for_the_
     pipeline.read(0, [(1, "a", 1), (10_001, "b", 1), (20_001, "c", 1)])
     starts = []
     for step in pipeline.merger.partials(enough=lambda: bool(starts)):
-        starts.extend(snapshot.start for snapshot in step)
+        starts.extend(snapshot.start for snapshot in decoded(step))
     assert starts == [0]
     assert pipeline.partials() == [(10_000, 20_000, "b", 1, 1), (20_000, 30_000, "c", 1, 1)]
 

@@ -7,6 +7,7 @@ consumer, producer and recovery are never started: docs/architecture.md gives th
 import asyncio
 import logging
 import shutil
+import uuid
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,9 @@ from rocksdict import Options, Rdict
 from streamapp.config.cluster import Kafka
 from streamapp.engine.internals.assignor import EvenAssignor
 from streamapp.storage.rocks import DiskErrors, open_database
+
+#: The assignor tells every member the others' addresses. Those of the first release are `http://`.
+_SCHEME = "streamapp://"
 
 
 class _AgentsOnly(BootStrategy):  # type: ignore[misc,unused-ignore]
@@ -66,10 +70,17 @@ class FaustApp:
             store="rocksdb://",
             table_standby_replicas=kafka.standbys,
             web_enabled=False,
+            canonical_url=f"{_SCHEME}{uuid.uuid4()}",
             PartitionAssignor=EvenAssignor,
         )
         self.app.finalize()
         self.app.conf.tabledir.mkdir(parents=True, exist_ok=True)
+
+    @property
+    def has_elders(self) -> bool:
+        """Whether a worker of the first release was in the group at the last rebalance."""
+        members = self.app.assignor.external_topic_distribution
+        return not all(url.startswith(_SCHEME) for url in members)
 
     def table(self, changelog: str) -> FaustTable:
         topic = self.app.topic(changelog, key_type=bytes, value_type=bytes)

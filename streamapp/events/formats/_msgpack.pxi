@@ -1,4 +1,5 @@
-# msgpack. Extension types, and keys that are not strings, are left to the library.
+# msgpack. Extension types, bytes that a job reads, and keys
+# that are not strings, are left to the library.
 
 cdef int walk_msgpack(Scan* s, Place p, object context) except -1:
     if not (0x80 <= p[0] <= 0x8F or p[0] == 0xDE or p[0] == 0xDF):
@@ -28,11 +29,24 @@ cdef inline Place msgpack_string(Scan* s, Place p, int64_t* length) noexcept:
     return p + length[0] if is_utf8(p, length[0]) else stop(s, NOT_UTF8)
 
 
+cdef int element(Scan* s, int node, uint64_t place) noexcept:
+    cdef uint8_t digits[24]
+    cdef int at = 24
+    while place or at == 24:
+        at -= 1
+        digits[at] = c'0' + place % 10
+        place //= 10
+    return child(s, node, digits + at, 24 - at)
+
+
 cdef Place msgpack_container(Scan* s, Place p, int node, int depth) noexcept:
     cdef bint is_map = p[0] <= 0x8F or p[0] >= 0xDE
     cdef int size = 0 if p[0] <= 0x9F else 2 << (p[0] & 1), inner = NOWHERE
     cdef int64_t count = big_endian(p + 1, size) if size else p[0] & 0x0F, length
-    if depth > s.depth or not enter(s, node, not is_map):
+    cdef int indexed = 0 if is_map or node == NOWHERE else s.nodes[node].indexed
+    cdef uint64_t place = 0
+    enter(s, node, False)
+    if depth > s.depth or indexed == PADDED_INDEX:
         return stop(s, LEFT)
     p += 1 + size
     while count and p != NULL:
@@ -44,8 +58,11 @@ cdef Place msgpack_container(Scan* s, Place p, int node, int depth) noexcept:
             if p == NULL:
                 return NULL
             inner = NOWHERE if node == NOWHERE else child(s, node, p - length, length)
-            if again(s, inner):
-                return stop(s, LEFT)
+        elif indexed:
+            inner = element(s, node, place)
+            place += 1
+        if again(s, inner):
+            return stop(s, LEFT)
         p = msgpack_value(s, p, inner, depth)
     return p
 
@@ -67,6 +84,10 @@ cdef Place msgpack_value(Scan* s, Place p, int node, int depth) noexcept:
         return stop(s, CUT_OFF) if p != NULL and p > s.end else p
     elif tag == 0xC0 or tag == 0xC2 or tag == 0xC3:
         put_word(s, column, "" if tag == 0xC0 else "true" if tag == 0xC3 else "false")
+    elif 0xC4 <= tag <= 0xC6 and column < 0:
+        size = 1 << (tag & 3)
+        length = big_endian(p + 1, size)
+        return p + 1 + size + length if size + length < s.end - p else stop(s, CUT_OFF)
     elif 0xCA <= tag <= 0xD3:
         size = 1 << (tag & 3)
         bits = big_endian(p + 1, size)

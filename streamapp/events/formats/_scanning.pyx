@@ -26,6 +26,9 @@ cdef enum:  # as in columns.py
     MISSING = -2
     UNUSABLE = -3
 
+cdef enum:  # as in scanning.py
+    PADDED_INDEX = 2
+
 cdef enum:
     NOWHERE = -1  # the node of a value that no path leads to, or through
     PADDING = 32  # zeros after each record

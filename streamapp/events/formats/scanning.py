@@ -1,6 +1,6 @@
 """The fast path of a format: a kernel's pass over a batch, with no Python object for each event."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -25,7 +25,7 @@ class Graph(NamedTuple):
     """
 
     columns: int
-    #: Its column or -1, its first edge, how many edges, and whether one is a list's index.
+    #: Its column or -1, its first edge, how many edges, and what `_indexes` says of them.
     nodes: NDArray[np.int32]
     #: Where its key starts in `names`, the key's length, and the node that it leads to.
     edges: NDArray[np.int32]
@@ -44,12 +44,17 @@ class Graph(NamedTuple):
                 for node, other in enumerate(starts)
                 if other != start and other[: len(start)] == start
             }
-            nodes.append((columns.get(start, -1), len(edges), len(keys), any(map(is_index, keys))))
+            nodes.append((columns.get(start, -1), len(edges), len(keys), _indexes(keys)))
             for key, node in keys.items():
                 name = key.encode(errors="surrogatepass")
                 edges.append((len(names), len(name), node))
                 names += name
         return cls(len(paths), np.array(nodes, np.int32), np.array(edges, np.int32), names)
+
+
+def _indexes(keys: Iterable[str]) -> int:
+    """0 if none is a list's index, 2 if one has a leading zero, and 1 otherwise."""
+    return max((1 + (key != str(int(key))) for key in keys if is_index(key)), default=0)
 
 
 @dataclass(frozen=True)

@@ -6,21 +6,23 @@ them, which is the only proof that a partition was caught up at a given time.
 
 import asyncio
 import logging
-import random
 import time
 from collections.abc import Sequence
+from itertools import count, groupby
 from typing import Any, NamedTuple, Self
 
 from aiokafka import errors
-from aiokafka.client import AIOKafkaClient
+from aiokafka.client import AIOKafkaClient, CoordinationType
 from aiokafka.protocol.fetch import FetchRequest
 from aiokafka.protocol.offset import OffsetRequest
+from aiokafka.protocol.transaction import InitProducerIdRequest
 from aiokafka.structs import TopicPartition
 
 from streamapp.config.cluster import Kafka
 from streamapp.errors import StreamappError
 from streamapp.instants import WallTime, wall_time
 from streamapp.kafka.clients import aiokafka_settings
+from streamapp.kafka.record_batches import first_batch_bytes
 
 log = logging.getLogger(__name__)
 
@@ -55,7 +57,14 @@ class _Want(NamedTuple):
 class Fetcher:
     """Requests never wait on the broker, so a quiet partition cannot hold up a busy one."""
 
-    def __init__(self, kafka: Kafka, topics: Sequence[str], committed: bool = True) -> None:
+    def __init__(
+        self, kafka: Kafka, topics: Sequence[str], committed: bool = True, most_bytes: int = 2**24
+    ) -> None:
+        """A response has about `most_bytes` at most, or one batch if that is larger."""
+        self._most_bytes = most_bytes
+        #: When each partition last got records, as a count of such times.
+        self._served: dict[TopicPartition, int] = {}
+        self._turns = count(1)
         self._isolation = int(committed)
         self._bootstrap, self._topics = kafka.bootstrap, topics
         self._client = AIOKafkaClient(
@@ -121,6 +130,25 @@ class Fetcher:
 
         return int(await self._until_answered(TopicPartition(topic, partition), ask))
 
+    async def fence(self, transactional_id: str, timeout_seconds: int) -> None:
+        """End that id's open transaction, and shut its producer out. No other takes its place."""
+        while True:
+            try:
+                kind = CoordinationType.TRANSACTION
+                node = await self._client.coordinator_lookup(kind, transactional_id)
+                request = InitProducerIdRequest(transactional_id, 1000 * timeout_seconds)
+                if code := (await self._client.send(node, request)).error_code:
+                    raise errors.for_code(code)()
+                return
+            except errors.TransactionalIdAuthorizationFailed:
+                raise StreamappError(
+                    f"Kafka does not let this user write as {transactional_id}. "
+                    "`streamapp check` lists the ACLs that are needed."
+                ) from None
+            except (errors.KafkaError, OSError) as error:
+                log.debug("Fencing %s again: %r", transactional_id, error)
+                await asyncio.sleep(_RETRY_SECONDS)
+
     async def _until_answered(self, key: TopicPartition, ask: Any) -> Any:
         self._waiting[ask] = (key, time.monotonic())
         try:
@@ -162,18 +190,21 @@ class Fetcher:
                     want.answer.set_exception(failure)
 
     async def _request(self, leader: int, wanted: dict[TopicPartition, _Want]) -> None:
-        topics: dict[str, list[tuple[int, int, int]]] = {}
-        # Only the first partition with data is sure to get a batch larger than it asked for.
-        order = list(wanted.items())
-        random.shuffle(order)
-        for key, want in order:
-            topics.setdefault(key.topic, []).append((key.partition, want.offset, want.nbytes))
-        request = FetchRequest(0, 0, 2**31 - 1, self._isolation, list(topics.items()))
+        # A broker fills its response in our order, and only the first partition with data is sure
+        # to get a batch larger than it asked for. So those that have waited longest go first.
+        order = sorted(wanted.values(), key=lambda want: self._served.get(want.key, 0))
+        topics = [
+            (topic, [(want.key.partition, want.offset, want.nbytes) for want in wants])
+            for topic, wants in groupby(order, lambda want: want.key.topic)
+        ]
+        request = FetchRequest(0, 0, self._most_bytes, self._isolation, topics)
         at = wall_time()
         response = await self._client.send(leader, request)
         for topic, partitions in response.topics:
             for partition, code, high_watermark, stable, _, aborted, *_, data in partitions:
-                answer = wanted[TopicPartition(topic, partition)].answer
+                key, _, _, answer = wanted[TopicPartition(topic, partition)]
+                if data and len(data) >= first_batch_bytes(data) > 0:
+                    self._served[key] = next(self._turns)
                 if answer.done():
                     continue
                 if code:

@@ -1,0 +1,173 @@
+"""The compiled table of cells against plain Python, one key and one sketch at a time."""
+
+import struct
+import zlib
+from contextlib import suppress
+
+import msgspec
+import numpy as np
+
+import sketches as sk
+from sketches.columns import Groups, Texts
+from sketches.registry import build_metric
+from streamapp.errors import StreamappError
+from streamapp.messages import snapshot
+from streamapp.messages.snapshot_page import write_page
+from streamapp.windows._keys import KeyIndex
+from streamapp.windows.cells import ByKey, Cells
+
+#: Small, so that a few lines fill them. The last two have no compiled report.
+METRICS = [
+    build_metric("count", None, {}),
+    build_metric("distinct", None, {"precision": 5}),
+    build_metric("top", None, {"counters": 3, "k": 2}),
+    build_metric("top", None, {"k": 20}),
+    build_metric("quantiles", None, {"quantiles": [0, 0.3, 1], "error": 0.3, "decades": 2}),
+    build_metric("distinct", "kmv", {"k": 4}),
+    build_metric("sample", None, {"k": 2}),
+]
+_WEIGHTS = [1, 1, 1, 1, 2, 300, 70_000, 0, -1, 2**40, 2**62, 2**63 - 1]
+_NAMES = ["z", 'a "b"', "é"]
+Row = tuple[bytes, int, tuple[bytes, ...]]
+
+
+def columns_of(rows: list[Row]) -> Cells:
+    sketches = tuple(map(Texts.of, zip(*(row[2] for row in rows), strict=True)))
+    events = np.array([row[1] for row in rows], np.int64)
+    return Cells(Texts.of(row[0] for row in rows), events, sketches)
+
+
+def rows_of(cells: Cells) -> list[Row]:
+    return [
+        (cells.keys.row(n) or b"", events, tuple(column.row(n) or b"" for column in cells.sketches))
+        for n, events in enumerate(cells.events.tolist())
+    ]
+
+
+def _fed(metric, stream: int, rows: list[tuple[bytes, int]]):
+    """As a job feeds a sketch: it saturates where `update` would refuse."""
+    sketch = metric.new(stream)
+    for item, weight in rows:
+        try:
+            sketch.update(_item(metric, item), weight)
+        except ValueError:
+            continue
+        except OverflowError:
+            return None
+    return sketch
+
+
+def _item(metric, item: bytes):
+    return struct.unpack(">d", item.ljust(8, b"\0")[:8])[0] if metric.reads == "number" else item
+
+
+def _folded(metric, lines: list[tuple[bytes, bytes, int]]) -> Cells:
+    """In three batches, so that a cell's items wait, and then get a sketch."""
+    index, column, plain = KeyIndex(), metric.column(7), {}
+    for batch in (lines[:5], lines[5:40], lines[40:]):
+        items = [_item(metric, item) for _, item, _ in batch]
+        given = {"text": Texts.of, "number": np.array, "nothing": lambda _: None}[metric.reads](
+            items
+        )
+        weights = np.array([weight for *_, weight in batch], np.int64)
+        numbers, groups = index.group(Texts.of(key for key, *_ in batch))
+        column.add(numbers, given, weights, groups)
+    for key, item, weight in lines:
+        plain.setdefault(key, []).append((item, weight))
+    events = np.array(list(map(len, plain.values())), np.int64)
+    cells = Cells(index.keys(), events, (column.serialised(len(index)),))
+    assert [row[0] for row in rows_of(cells)] == list(plain)
+    for cell, (key, _, (stored,)) in enumerate(rows_of(cells)):
+        expected = _fed(metric, 7 + cell, plain[key])
+        assert (
+            sk.from_bytes(stored).overflowed if expected is None else stored == expected.to_bytes()
+        )
+    return cells
+
+
+def from_events_to_snapshots(data: bytes) -> None:
+    """The first bytes pick a metric and the key's fields. A line is a key, a weight and an item."""
+    metric, fields = METRICS[sum(data[:1]) % len(METRICS)], sum(data[1:2]) % 4
+    lines = []
+    for line in filter(None, data[2:].split(b"\n")[:150]):
+        texts = [line[:1] * (line[0] % 3 + at) for at in range(fields)]
+        key = b"\xff".join(text.decode("latin-1").encode() for text in texts)
+        lines.append((key, line[2:], _WEIGHTS[sum(line[1:2]) % len(_WEIGHTS)]))
+    parts = [_folded(metric, lines[start::3]) for start in range(3)]
+    segments = [cells.segment() for cells in parts]
+    for cells, segment in zip(parts, segments, strict=True):
+        assert segment[5:] == msgspec.msgpack.encode(rows_of(cells))
+        assert cells.places(9).tolist() == [zlib.crc32(row[0], 9) for row in rows_of(cells)]
+
+    silent = b"\xff".join([b"silent"] * fields)
+    plain = {}
+    for key, events, (stored,) in (row for cells in parts for row in rows_of(cells)):
+        if key in plain:
+            plain[key][1]._merge(sk.from_bytes(stored))
+            plain[key][0] += events
+        else:
+            plain[key] = [events, sk.from_bytes(stored)]
+    plain.setdefault(silent, [0, metric.new()])
+    by_key = ByKey.of(Cells.read(segments, 1), also=Texts.of([silent]))
+    expected = [(key, events, (sketch.to_bytes(),)) for key, (events, sketch) in plain.items()]
+    assert rows_of(by_key.merged([metric])) == expected
+    for final in (False, True):
+        reports = {"m": metric.report_groups(by_key.cells.sketches[0], by_key.groups, final)}
+        page = write_page("j", (-5, 2**40), final, _NAMES[:fields], *by_key[:2], reports)
+        for place, (key, (events, sketch)) in enumerate(plain.items()):
+            texts = [text.decode() or None for text in key.split(b"\xff")]
+            report = metric.report(sketch) | ({"sketch": sketch.to_bytes()} if final else {})
+            named = dict(zip(_NAMES[:fields], texts, strict=False))
+            one = snapshot.Snapshot("j", named, -5, 2**40, final, events, {"m": report})
+            assert page.values[place] == snapshot.encode(one)
+            assert page.kafka_keys[place] == snapshot.kafka_key(one)
+
+
+def any_segment(data: bytes) -> None:
+    try:
+        found = rows_of(Cells.read([b"\1\0\0\0" + data[:1].ljust(1, b"\0") + data[1:]], 2))
+    except StreamappError:
+        return
+    for end in range(len(data), 0, -1):  # bytes may follow the cells
+        with suppress(msgspec.DecodeError):
+            assert found == msgspec.msgpack.decode(data[1:end], type=list[Row])
+            return
+    raise AssertionError("the library reads no cells there")
+
+
+def any_sketch(data: bytes) -> None:
+    """Bytes behind a metric's own header are reported as Python reports them, or refused."""
+    metric = METRICS[sum(data[:1]) % len(METRICS)]
+    stored = sk.Writer(metric.new()._header + data[1:]).sealed()
+    groups = Groups(np.zeros(3, np.int64), np.array([0, 0]), np.array([3, 1]))
+    try:
+        packed = metric.report_groups(Texts.of([stored]), groups, False)
+    except sk.FormatError:
+        return
+    assert packed.row(1) == msgspec.msgpack.encode(metric.report(sk.from_bytes(stored)))
+
+
+_TESTS = [from_events_to_snapshots, from_events_to_snapshots, any_segment, any_sketch]
+
+
+def seeds() -> list[bytes]:
+    keys = b'ab"\1\xe9cc'
+    items = [b"x", b"\x40\x10", b"\xc0\x20", b"\xff", "é".encode(), b"y" * 40, b"z" * 300, b""]
+    lines = [
+        bytes([keys[n * n % 7], 48 + n % 5]) + items[n % 8] + b"%d" % (n % 11) for n in range(140)
+    ]
+    found = [b"\2\2" + msgspec.msgpack.encode([(b"a", 3, (b"x", b"")), (b"", 2**40, (b"y", b"z"))])]
+    for number, metric in enumerate(METRICS):
+        found += [
+            bytes([0, number, fields]) + b"\n".join(lines[:count])
+            for fields, count in enumerate((140, 9, 60, 140))
+        ]
+        for count in (0, 2, 60):
+            sketch = _fed(metric, 0, [(line[2:], 1) for line in lines[:count]])
+            found.append(bytes([3, number]) + sketch.to_bytes()[len(sketch._header) : -4])
+    return found
+
+
+def one_input(data: bytes) -> None:
+    if data:
+        _TESTS[data[0] % len(_TESTS)](data[1:])

@@ -1,0 +1,138 @@
+# A snapshot's entry for one metric, in msgpack. reports.py defines the entries, and these write
+# the same for the usual algorithms with no Python for each key.
+
+cdef enum:
+    ENTRY_ROOM = 128  # for a map of a few names and numbers
+
+
+cdef class Reporter:
+    """Any sketch: `general` takes it and its bytes or None, and gives the packed entry."""
+
+    cdef object general
+    cdef bytes names  # the entries `kind` and `algorithm`
+    cdef Writer scratch
+
+    def __init__(self, general, bytes names not None):
+        self.general, self.names, self.scratch = general, names, Writer()
+
+    cdef int pack(self, Core sketch, Writer stored, Writer out) except -1:
+        cdef size_t start = out.used
+        cdef bytes packed
+        cdef int entries = 0
+        if sketch._mass <= INT64_MAX:
+            out.put(b"\0", 1)
+            out.put(self.names, len(self.names))
+            entries = self.results(sketch, out)
+        if not entries:
+            packed = self.general(sketch, None if stored is None else stored.written())
+            out.used = start
+            return out.put(packed, len(packed))
+        pack_small_map(out.data + start, 2 + entries + (stored is not None))
+        if stored is not None:
+            out.reach(pack_name(out.room(ENTRY_ROOM), "sketch"))
+            out.reach(pack_bytes(out.room(MOST_HEAD_BYTES + stored.used), stored.data, stored.used))
+        return 0
+
+    cdef int results(self, Core sketch, Writer out) except -1:
+        """Returns how many entries it wrote, or 0 to leave this sketch to Python."""
+        return 0
+
+
+cdef inline uint8_t *pack_bounded(uint8_t *at, int64_t value, int64_t low, int64_t high) noexcept:
+    at = pack_int(pack_name(at, "estimate"), value)
+    return pack_int(pack_name(pack_int(pack_name(at, "lower"), low), "upper"), high)
+
+
+cdef class CountReporter(Reporter):
+    cdef int results(self, Core sketch, Writer out) except -1:
+        cdef uint8_t *at = out.room(ENTRY_ROOM)
+        at = pack_bounded(at, sketch._total, sketch._total, sketch._total)
+        out.reach(pack_float(pack_name(at, "confidence"), 1))
+        return 4
+
+
+cdef class HllReporter(Reporter):
+    cdef double factor, confidence
+
+    def __init__(self, general, names, double factor, double confidence):
+        super().__init__(general, names)
+        self.factor, self.confidence = factor, confidence
+
+    cdef int results(self, Core sketch, Writer out) except -1:
+        cdef Bounded found = (<HllKernel?>sketch).estimated(self.factor)
+        if not found.upper < 9e18:
+            return 0
+        cdef uint8_t *at = out.room(ENTRY_ROOM)
+        at = pack_bounded(at, <int64_t>found.value, <int64_t>found.lower, <int64_t>found.upper)
+        out.reach(pack_float(pack_name(at, "confidence"), self.confidence))
+        return 4
+
+
+cdef class MisraGriesReporter(Reporter):
+    cdef size_t k
+
+    def __init__(self, general, names, size_t k):
+        super().__init__(general, names)
+        self.k = k
+
+    cdef int results(self, Core sketch, Writer out) except -1:
+        cdef MisraGriesKernel top = <MisraGriesKernel?>sketch
+        cdef Ranked ranked = top.ranked(self.k, self.scratch)
+        cdef const Entry *entry
+        cdef const uint8_t *item
+        cdef size_t i
+        cdef uint8_t *at = pack_int(pack_name(out.room(ENTRY_ROOM), "total"), sketch._total)
+        out.reach(pack_array(pack_name(at, "items"), ranked.count))
+        for i in range(ranked.count):
+            entry = ranked.lightest_first[ranked.count - 1 - i]
+            item = top.table.texts + entry.start
+            if not is_text(item, entry.size):
+                return 0
+            at = pack_name(pack_small_map(out.room(ENTRY_ROOM + entry.size), 4), "item")
+            at = pack_text(at, item, entry.size)
+            out.reach(pack_bounded(at, entry.seen, entry.seen, entry.upper))
+        out.reach(pack_int(pack_name(out.room(ENTRY_ROOM), "unlisted_upper"), ranked.rest))
+        return 3
+
+
+cdef bint is_text(const uint8_t *item, size_t size) except -1:
+    cdef uint8_t seen = 0
+    cdef size_t i
+    for i in range(size):
+        seen |= item[i]
+    if seen >= 128:
+        try:
+            item[:size].decode()
+        except UnicodeDecodeError:
+            return False
+    return True
+
+
+cdef class DDSketchReporter(Reporter):
+    cdef list quantiles
+
+    def __init__(self, general, names, quantiles):
+        super().__init__(general, names)
+        self.quantiles = list(quantiles)
+
+    cdef int results(self, Core sketch, Writer out) except -1:
+        cdef DDSketchKernel numbers = <DDSketchKernel?>sketch
+        cdef size_t count
+        cdef Pair *buckets = numbers.filled(self.scratch, &count)
+        cdef Bounded found
+        cdef double quantile
+        cdef uint8_t *at = pack_int(pack_name(out.room(ENTRY_ROOM), "total"), sketch._total)
+        out.reach(pack_array(pack_name(at, "values"), len(self.quantiles)))
+        for quantile in self.quantiles:
+            at = pack_name(pack_small_map(out.room(ENTRY_ROOM), 4), "quantile")
+            at = pack_float(at, quantile)
+            if count:
+                found = numbers.at_share(buckets, count, quantile)
+            at = pack_known(pack_name(at, "estimate"), count, found.value)
+            at = pack_known(pack_name(at, "lower"), count, found.lower)
+            out.reach(pack_known(pack_name(at, "upper"), count, found.upper))
+        return 2
+
+
+cdef inline uint8_t *pack_known(uint8_t *at, size_t known, double value) noexcept:
+    return pack_float(at, value) if known else pack_tagged(at, 0xC0, 0, 0)

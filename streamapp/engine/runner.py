@@ -1,0 +1,187 @@
+"""Runs an agent over its tasks, from taking them over until they are lost.
+
+A merge or an alert task has a runner to itself, with a table. All of a worker's fold tasks on one
+topic share a runner, and so one agent, one producer and each checkpoint.
+"""
+
+import asyncio
+import time
+from collections.abc import AsyncIterable, Awaitable, Callable, Mapping
+from contextlib import closing
+from dataclasses import dataclass, field
+from functools import partial
+
+import msgspec
+
+from streamapp.catalog import status_topic
+from streamapp.catalog.setup import Setup
+from streamapp.config.model import Config
+from streamapp.engine.batch import Batch
+from streamapp.engine.checkpoint import Checkpoints
+from streamapp.engine.intake import Intake
+from streamapp.engine.internals.actor import Actor
+from streamapp.engine.internals.faust_app import FaustApp
+from streamapp.engine.recovery import StateGone
+from streamapp.engine.table import TablePartition
+from streamapp.engine.task import Saved, Task
+from streamapp.instants import wall_time
+from streamapp.kafka.internals.fetcher import Fetcher
+from streamapp.kafka.transactions import Outgoing
+from streamapp.messages.status import JobStatus, TaskStatus, decode_status, task_key
+
+#: The most between checkpoints: when caught up, when behind, and when nothing was read.
+_LIVE_SECONDS, _BACKLOG_SECONDS, _QUIET_SECONDS = 1.0, 2.0, 5.0
+#: A worker with more runners of an agent than this stretches the first two, at most so many times.
+_FEW_RUNNERS, _MOST_STRETCH = 6, 5
+
+
+@dataclass
+class Context:
+    """What all runners of a worker share."""
+
+    config: Config
+    setup: Setup
+    fetcher: Fetcher
+    faust: FaustApp
+    #: How many runners each agent has in this worker.
+    runners: dict[str, int] = field(default_factory=dict)
+
+
+#: An agent calls `runner.begin`, and then loops over the batches for as long as they come. It moves
+#: its tasks' positions, and checkpoints when that is due. After a recovery it is called anew.
+Agent = Callable[["Runner", AsyncIterable[Batch]], Awaitable[None]]
+
+
+@dataclass(frozen=True)
+class Role:
+    name: str
+    topic: str
+    agent: Agent
+
+
+class _Dismissed(Exception):
+    """Unwinds an agent whose runner has been cancelled."""
+
+
+class Runner:
+    def __init__(self, context: Context, role: Role, checkpoints: Checkpoints) -> None:
+        self.context, self._role, self._checkpoints = context, role, checkpoints
+        self.topic, self.send = role.topic, checkpoints.send
+        self.manifest, self.names = context.setup.manifest, context.config.kafka.topics
+        #: In the order of their partitions. Empty until they have been taken over.
+        self.tasks: list[Task] = []
+        self._checkpointed_at = time.monotonic()
+        self._count, self._seconds = 0, 0.0
+
+    @property
+    def table(self) -> TablePartition:
+        assert self._checkpoints.table is not None
+        return self._checkpoints.table
+
+    @property
+    def siblings(self) -> int:
+        """How many runners its agent has in this worker."""
+        return max(1, self.context.runners.get(self._role.name, 0))
+
+    @property
+    def caught_up(self) -> bool:
+        return all(task.caught_up for task in self.tasks)
+
+    def share(self, fraction: float) -> int:
+        """This runner's part of that fraction of the memory budget, which its siblings share."""
+        return int(self.context.config.memory * fraction) // self.siblings
+
+    def route(self, topic: str, partition: int) -> int:
+        """The partition of an output topic for what comes of this input partition."""
+        return partition % self.context.setup.topics[topic].partitions
+
+    def due(self, caught_up: bool, urgent: bool = False) -> bool:
+        age = time.monotonic() - self._checkpointed_at
+        pending = self._checkpoints.pending_bytes
+        if pending > self.share(1 / 16) or (urgent and caught_up):
+            return True
+        stretch = min(max(self.siblings / _FEW_RUNNERS, 1), _MOST_STRETCH)
+        if age < stretch * (_LIVE_SECONDS if caught_up else _BACKLOG_SECONDS):
+            return age >= _QUIET_SECONDS
+        moved = any(not t.status or t.position != t.status.position for t in self.tasks)
+        return bool(pending) or moved or age >= _QUIET_SECONDS
+
+    def begin(self, saved: Mapping[int, Saved]) -> None:
+        """The agent has restored its state, and the tasks count as running."""
+        for task in self.tasks:
+            task.status = self._status(task, saved[task.partition].jobs)
+
+    async def pause(self) -> None:
+        """Let other runners work, in the middle of a long batch. This one may end here."""
+        await asyncio.sleep(0)
+        if self._actor.dismissed:
+            raise _Dismissed
+
+    async def checkpoint(self, saved: Mapping[int, Saved]) -> None:
+        """Commit all that was sent, the table's changes, and each task's position and state."""
+        began, tasks = time.monotonic(), self.tasks
+        statuses = [self._status(task, saved[task.partition].jobs) for task in tasks]
+        keys = [task_key(self.topic, task.partition) for task in tasks]
+        self.send(Outgoing(self.names.status, 0, keys, list(map(msgspec.msgpack.encode, statuses))))
+        await self._checkpoints.commit(
+            {task.partition: (task.position, saved[task.partition].state) for task in tasks}
+        )
+        self._checkpointed_at = time.monotonic()
+        self._count += 1
+        self._seconds += self._checkpointed_at - began
+        for task, status in zip(tasks, statuses, strict=True):
+            status.checkpoints, status.checkpoint_seconds = self._count, self._seconds
+            task.status = status
+
+    async def run(self) -> None:
+        """Ends only by an error or by being cancelled, and never in the middle of a checkpoint."""
+        self.tasks = await self._take_over()
+        name = f"{self._role.name}:{self.topic}:{self.tasks[0].partition}"
+        self._actor = Actor(self.context.faust.app, name, partial(self._role.agent, self))
+        intake = Intake(self.context.fetcher, self.topic, self.tasks, partial(self.share, 1 / 64))
+        with closing(intake):
+            async with self._actor:
+                while True:
+                    batch = await intake.next_batch()
+                    await self._actor.hand(batch)
+                    for fetch in batch:
+                        fetch.data = b""  # the agent and its stream still hold the batch
+
+    async def _take_over(self) -> list[Task]:
+        fetcher = self.context.fetcher
+        heads = await self._checkpoints.take_over(fetcher)
+        if fresh := [partition for partition, head in heads.items() if head is None]:
+            await self._require_no_history(fresh)
+        firsts = await asyncio.gather(*(fetcher.earliest(self.topic, each) for each in heads))
+        starts, tasks = self.manifest.starts.get(self.topic, []), []
+        for (partition, head), earliest in zip(heads.items(), firsts, strict=True):
+            if head is not None:
+                tasks.append(Task(partition, head.position, earliest, head.state))
+            else:
+                position = starts[partition] if partition < len(starts) else earliest
+                tasks.append(Task(partition, position, earliest, None))
+        return tasks
+
+    async def _require_no_history(self, partitions: list[int]) -> None:
+        """An empty changelog is a fresh start, unless the status topic remembers otherwise."""
+        latest = await status_topic.latest(self.context.fetcher, self.names.status)
+        for partition in partitions:
+            stored = latest.get(task_key(self.topic, partition))
+            if stored is not None and decode_status(stored).epoch >= self.manifest.epoch:
+                raise StateGone(self._checkpoints.changelog, partition)
+
+    def _status(self, task: Task, jobs: dict[str, JobStatus]) -> TaskStatus:
+        table = self._checkpoints.table
+        return TaskStatus(
+            agent=self._role.name,
+            topic=self.topic,
+            partition=task.partition,
+            position=task.position,
+            end_offset=max(task.high_watermark, task.position),
+            epoch=self.manifest.epoch,
+            at=wall_time(),
+            jobs=jobs,
+            state_bytes=table.live_bytes if table else 0,
+            checkpoints=self._count,
+            checkpoint_seconds=self._seconds,
+        )
