@@ -15,15 +15,17 @@ from benchmarks.inputs import edits
 from benchmarks.inputs.preparation import prepare
 from benchmarks.inputs.workload import Exact
 from benchmarks.report import RESULTS, markdown, number
-from benchmarks.suites import ALIASES, PEERS, suites
-from benchmarks.targets import Case, cases_of
+from benchmarks.suites import ALIASES, DEFAULT, PEER_SHAPES, beside_peers, suites
+from benchmarks.targets import Case, Target, cases_of
 from benchmarks.trials.finals import WrongResult
+from benchmarks.trials.meter import Caps
+from benchmarks.trials.peers import Capped, Peers
 from benchmarks.trials.trial import Figures, Trial
 from tests.support import kafka_jars, releases
 from tests.support.real_data import real_file
 
 _EVENTS = 5_000_000
-_NAMES = list(suites(_EVENTS))
+_NAMES = list(suites(_EVENTS, Peers()))
 
 
 @click.command(epilog=f"Suites: {', '.join(_NAMES)}; or all.")
@@ -31,6 +33,30 @@ _NAMES = list(suites(_EVENTS))
     "names", metavar="[SUITE]...", nargs=-1, type=click.Choice([*_NAMES, *ALIASES, "all"])
 )
 @click.option("--against", metavar="REVISION", help="Take turns with that commit's worker.")
+@click.option(
+    "--peers", "with_peers", is_flag=True, help="Add Kafka Streams, Flink and ClickHouse."
+)
+@click.option(
+    "--peer-mb",
+    type=click.IntRange(1),
+    default=Peers.caps.mb,
+    show_default=True,
+    help="The cap on a peer's resident memory.",
+)
+@click.option(
+    "--peer-seconds",
+    type=click.IntRange(1),
+    default=Peers.caps.seconds,
+    show_default=True,
+    help="The cap on a peer's measured time.",
+)
+@click.option(
+    "--heap-mb",
+    type=click.IntRange(64),
+    default=Peers.heap_mb,
+    show_default=True,
+    help="The heap of Kafka Streams and of Flink.",
+)
 @click.option("--events", type=click.IntRange(10_000), default=_EVENTS, show_default=True)
 @click.option("--runs", type=click.IntRange(1), default=3, show_default=True)
 @click.option("--results", "path", type=click.Path(path_type=Path), default=RESULTS)
@@ -38,6 +64,10 @@ _NAMES = list(suites(_EVENTS))
 def main(
     names: tuple[str, ...],
     against: str | None,
+    with_peers: bool,
+    peer_mb: int,
+    peer_seconds: int,
+    heap_mb: int,
     events: int,
     runs: int,
     path: Path,
@@ -48,16 +78,13 @@ def main(
     It uses the broker that KAFKA_BOOTSTRAP names, or else starts Apache Kafka.
     """
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    wanted = _NAMES if "all" in names else [ALIASES.get(name, name) for name in names] or PEERS
-    chosen = {name: targets for name, targets in suites(events).items() if name in wanted}
-    if "edits" in chosen:
-        try:
-            real_file(edits.FILE)
-        except FileNotFoundError as error:
-            if "edits" in names:
-                raise click.UsageError(f"the suite edits {error}") from None
-            _say(f"Leaving out the suite edits: it {error}.")
-            del chosen["edits"]
+    peers = Peers(Caps(peer_mb, peer_seconds), heap_mb)
+    chosen = _choose(names, suites(events, peers))
+    if with_peers or not names:
+        if not (shapes := [name for name in PEER_SHAPES if name in chosen]):
+            raise click.UsageError(f"--peers needs one of the suites {', '.join(PEER_SHAPES)}")
+        for name in shapes:
+            chosen[name].append(beside_peers(chosen[name][0].case, peers))
     if against:
         _say(f"Installing {against}.")
         try:
@@ -69,6 +96,7 @@ def main(
     cases = cases_of([target for targets in chosen.values() for target in targets])
     measured: dict[Case, list[Figures]] = {case: [] for case in cases}
     failed: list[Case] = []
+    capped: dict[Case, Capped] = {}
     summaries: dict[str, dict] = {}
 
     with _broker() as (bootstrap, broker):
@@ -77,18 +105,21 @@ def main(
         exact = prepare(bootstrap, [case.workload for case in cases if not case.live], live)
         # Every case has a turn before any has its next, so a machine's slow spell hits all alike.
         for case in cases * runs:
-            if case in failed or len(measured[case]) == runs:
+            if case in failed or case in capped or len(measured[case]) == runs:
                 continue
             try:
                 measured[case] += _run(case, bootstrap, exact[case.workload], runs, attach)
+            except Capped as cap:
+                _say(f"{case.name} was capped at {cap}.")
+                capped[case] = cap
             except (WrongResult, RuntimeError, TimeoutError) as error:
                 _say(f"{case.name} FAILED: {error}")
                 failed.append(case)
                 measured[case] = []
             complete = {
-                name: results.summarise(targets, measured, broker)
+                name: results.summarise(targets, measured, capped, broker)
                 for name, targets in chosen.items()
-                if all(measured[each] for each in cases_of(targets))
+                if all(measured[each] or each in capped for each in cases_of(targets))
             }
             results.store(path, complete, dropped=summaries.keys() - complete.keys())
             summaries = complete
@@ -96,6 +127,20 @@ def main(
         click.echo(markdown(summaries))
     if failed:
         raise click.ClickException(f"no result for: {'; '.join(case.name for case in failed)}")
+
+
+def _choose(names: tuple[str, ...], every: dict[str, list[Target]]) -> dict[str, list[Target]]:
+    wanted = every if "all" in names else [ALIASES.get(name, name) for name in names] or DEFAULT
+    chosen = {name: targets for name, targets in every.items() if name in wanted}
+    if "edits" in chosen:
+        try:
+            real_file(edits.FILE)
+        except FileNotFoundError as error:
+            if "edits" in names:
+                raise click.UsageError(f"the suite edits {error}") from None
+            _say(f"Leaving out the suite edits: it {error}.")
+            del chosen["edits"]
+    return chosen
 
 
 def _run(case: Case, bootstrap: str, exact: Exact, runs: int, attach: str | None) -> list[Figures]:

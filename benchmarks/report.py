@@ -6,13 +6,10 @@ from pathlib import Path
 import click
 
 from benchmarks import results
-from benchmarks.suites import PEERS
 from benchmarks.targets import SPEED
 
 RESULTS = Path("build/benchmarks.json")
-_OURS = "Standard"
 _COLUMNS = {
-    SPEED: "events per CPU s",
     "cpu_seconds": "CPU s",
     "wall_seconds": "wall s",
     "peak_mb": "peak MB",
@@ -31,6 +28,7 @@ def number(value: float | None) -> str:
 def markdown(suites: Mapping[str, dict]) -> str:
     cases = [
         [name, number(case["events"]), str(len(case["runs"]))]
+        + [_speed(case)]
         + [number(case["median"].get(figure) or None) for figure in _COLUMNS]
         for name, case in _cases(suites).items()
     ]
@@ -42,13 +40,22 @@ def markdown(suites: Mapping[str, dict]) -> str:
     ]
     setups = sorted({f"{suite['machine']}; {suite['broker']}." for suite in suites.values()})
     tables = [
-        _table(["case", "events", "runs", *_COLUMNS.values()], cases),
+        _table(["case", "events", "runs", "events per CPU s", *_COLUMNS.values()], cases),
         _table(["suite", "measure", "result", "target", ""], targets),
     ]
     return "\n\n".join(tables + setups)
 
 
+def _speed(case: dict) -> str:
+    if "cap" not in case:
+        return number(case["median"].get(SPEED))
+    bound = f"; under {number(case['fastest_possible'])}" if case["fastest_possible"] else ""
+    return f"**capped at {case['cap']}**{bound}"
+
+
 def _result(target: dict) -> str:
+    if target["value"] is None:
+        return "no peer finished"
     spread = " ({} to {})".format(*map(number, target["range"])) if target.get("range") else ""
     return number(target["value"]) + target["unit"] + spread
 
@@ -69,13 +76,12 @@ def draw(suites: Mapping[str, dict], path: Path) -> None:
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
-    peers = _cases({name: suite for name, suite in suites.items() if name in PEERS})
-    others = _cases({name: suite for name, suite in suites.items() if name not in PEERS})
+    cases = {name: case for name, case in _cases(suites).items() if SPEED in case["median"]}
+    peers = {name for name, case in cases.items() if case.get("peer")}
     panels = {
-        title: {name: case["median"] for name, case in cases.items() if SPEED in case["median"]}
-        for title, cases in (("The standard workload", peers), ("Other workloads", others))
+        title: {name: case["median"] for name, case in cases.items() if (name in peers) == theirs}
+        for title, theirs in (("The worker", False), ("The peers", True))
     }
-    panels["Other workloads"].pop(_OURS, None)
     panels = {title: bars for title, bars in panels.items() if bars}
     heights = [len(bars) + 1 for bars in panels.values()]
     figure = Figure(figsize=(8.5, 0.6 + 0.3 * sum(heights)), layout="constrained")
@@ -83,7 +89,7 @@ def draw(suites: Mapping[str, dict], path: Path) -> None:
     for axes, (title, bars) in zip(grid[:, 0], panels.items(), strict=True):
         names = sorted(bars, key=lambda name: bars[name][SPEED])
         speeds = [bars[name][SPEED] for name in names]
-        colours = ["#9aa3ad" if name in peers and name != _OURS else "#1f6fb5" for name in names]
+        colours = ["#9aa3ad" if name in peers else "#1f6fb5" for name in names]
         labels = [f"{number(bars[n][SPEED])}  ({bars[n]['peak_mb']:,.0f} MB)" for n in names]
         axes.bar_label(axes.barh(names, speeds, color=colours), labels, padding=4, fontsize=9)
         axes.set_title(title, loc="left", fontsize=11, fontweight="bold")

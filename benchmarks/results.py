@@ -11,22 +11,34 @@ from statistics import median
 import psutil
 
 from benchmarks.targets import SPEED, Case, Target, cases_of
+from benchmarks.trials.peers import Capped
 from benchmarks.trials.trial import Figures
 
 
-def summarise(targets: list[Target], runs: Mapping[Case, list[Figures]], broker: str) -> dict:
-    medians = {
-        case: {name: median(run[name] for run in runs[case]) for name in runs[case][0]}
-        for case in cases_of(targets)
-    }
+def summarise(
+    targets: list[Target],
+    runs: Mapping[Case, list[Figures]],
+    capped: Mapping[Case, Capped],
+    broker: str,
+) -> dict:
+    cases, medians = {}, {}
+    for case in cases_of(targets):
+        found = [] if case in capped else runs[case]
+        medians[case] = {name: median(run[name] for run in found) for name in (found or [{}])[0]}
+        cases[case.name] = {
+            "events": case.workload.stream.count,
+            "peer": case.peer,
+            "median": medians[case],
+            "runs": found,
+        }
+        if cap := capped.get(case):
+            cases[case.name] |= {"cap": str(cap), "fastest_possible": cap.fastest_possible}
+            medians[case] = {SPEED: cap.fastest_possible} if cap.fastest_possible else {}
     return {
         "at": datetime.now(UTC).isoformat(timespec="seconds"),
         "machine": _machine(),
         "broker": broker,
-        "cases": {
-            case.name: {"events": case.workload.stream.count, "median": each, "runs": runs[case]}
-            for case, each in medians.items()
-        },
+        "cases": cases,
         "targets": [_judge(target, runs, medians) for target in targets],
     }
 
@@ -34,25 +46,36 @@ def summarise(targets: list[Target], runs: Mapping[Case, list[Figures]], broker:
 def _judge(
     target: Target, runs: Mapping[Case, list[Figures]], medians: Mapping[Case, Figures]
 ) -> dict:
-    value, spread = medians[target.case][target.figure], None
+    value, spread, base = medians[target.case][target.figure], None, None
     if target.paired:
         # Until a round is over, the first case may be a run ahead.
         pairs = zip(runs[target.case], runs[target.against[0]], strict=False)
         ratios = [ours[target.figure] / theirs[target.figure] for ours, theirs in pairs]
         value, spread = median(ratios), [min(ratios), max(ratios)]
     elif target.against:
-        fastest = max(target.against, key=lambda case: medians[case][SPEED])
-        value /= medians[fastest][target.figure]
-    met = {None: None, "at least": value >= target.limit, "at most": value <= target.limit}
+        base = _base(target, medians)
+        value = value / medians[base][target.figure] if base else None
+    met = None
+    if target.bound and value is not None:
+        met = value >= target.limit if target.bound == "at least" else value <= target.limit
     unit = "×" if target.against else ""
     return {
-        "measure": target.words,
+        "measure": target.words + (f" ({base.name})" if base and len(target.against) > 1 else ""),
         "value": value,
         "range": spread,
         "unit": unit,
         "target": target.bound and f"{target.bound} {target.limit:g}{unit}",
-        "met": met[target.bound],
+        "met": met,
     }
+
+
+def _base(target: Target, medians: Mapping[Case, Figures]) -> Case | None:
+    """A peer that ran out of time counts at its fastest possible, and one out of memory not."""
+    speeds = {
+        case: medians[case][SPEED] for case in target.against if target.figure in medians[case]
+    }
+    enough = target.keeps * max(speeds.values(), default=0)
+    return next((case for case, speed in speeds.items() if speed >= enough), None)
 
 
 def _machine() -> str:

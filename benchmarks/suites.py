@@ -6,13 +6,19 @@ from benchmarks.inputs.clicks import Clicks
 from benchmarks.inputs.edits import Edits
 from benchmarks.inputs.workload import Workload
 from benchmarks.targets import CPU, MEMORY, SPEED, WALL, Case, Target
-from benchmarks.trials import latency, peers, recovery, steady, worker
+from benchmarks.trials import latency, recovery, steady, worker
+from benchmarks.trials.peers import Peers
 
 #: Other names of suites.
 ALIASES = {"worker": "standard"}
+#: What runs when no suite is named, with the main peers beside the first.
+DEFAULT = ("standard", "bare", "streams-dsl", "quix", "faust")
+#: The suites that the main peers can run.
+PEER_SHAPES = ("standard", "wide", "long-tail", "hopping", "small-batches")
+_HEAPS_MB = (128, 256, 512, 1_024, 2_048)
 
 
-def suites(events: int) -> dict[str, list[Target]]:
+def suites(events: int, peers: Peers) -> dict[str, list[Target]]:
     """Every size is a multiple of `events`."""
 
     def clicks(share: float = 1, **options: object) -> Workload:
@@ -23,9 +29,10 @@ def suites(events: int) -> dict[str, list[Target]]:
 
     ours = Case("Standard", clicks())
     bare = (Case("Bare consumer loop", clicks(), peers.bare_loop),)
-    streams = (
-        Case("Kafka Streams, heap pre-aggregation", clicks(), peers.streams_heap),
-        Case("Kafka Streams, windowed aggregate", clicks(1 / 50), peers.streams_windowed),
+    dsl = (Case("Kafka Streams, windowed aggregate", clicks(1 / 50), peers.streams_windowed),)
+    heaps = tuple(
+        Case(f"Kafka Streams, {mb:,} MB of heap", clicks(), replace(peers, heap_mb=mb).streams)
+        for mb in _HEAPS_MB
     )
     quix = (Case("Quix Streams", clicks(1 / 50), peers.quix),)
     faust = (Case("Stock Faust", clicks(1 / 250), peers.stock_faust),)
@@ -76,9 +83,14 @@ def suites(events: int) -> dict[str, list[Target]]:
             Target("Threads", very_wide, "peak_threads"),
         ],
         "bare": [Target("Speed against the bare loop", ours, SPEED, bare, "at least", 1)],
-        "kafka-streams": [
-            Target("Speed against the faster Kafka Streams", ours, SPEED, streams, "at least", 1.5),
-            Target("Memory against it", ours, MEMORY, streams, "at most", 0.5),
+        "streams-dsl": [
+            Target("Speed against Kafka Streams' windowed aggregate", ours, SPEED, dsl)
+        ],
+        "streams-heap": [
+            Target("Memory against Kafka Streams at its fastest", ours, MEMORY, heaps),
+            Target(
+                "The same at the least heap that keeps its speed", ours, MEMORY, heaps, keeps=0.9
+            ),
         ],
         "quix": [Target("Speed against Quix Streams", ours, SPEED, quix, "at least", 50)],
         "faust": [Target("Speed against stock Faust", ours, SPEED, faust, "at least", 200)],
@@ -109,5 +121,15 @@ def suites(events: int) -> dict[str, list[Target]]:
     }
 
 
-#: What runs when no suite is named.
-PEERS = ("bare", "kafka-streams", "quix", "faust")
+def beside_peers(shape: Case, peers: Peers) -> Target:
+    programs = {
+        "Kafka Streams": peers.streams,
+        "Flink": peers.flink,
+        "ClickHouse": peers.clickhouse,
+    }
+    cases = tuple(
+        Case(f"{shape.name}, in {name}", shape.workload, run) for name, run in programs.items()
+    )
+    return Target(
+        f"{shape.name}: speed against the fastest peer", shape, SPEED, cases, "at least", 3
+    )

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 from benchmarks.inputs.workload import Workload
 from benchmarks.trials import worker
+from benchmarks.trials.peers import Peers
 from tests.support.releases import Release
 
 SPEED, CPU, WALL, MEMORY = "events_per_cpu_second", "cpu_seconds", "wall_seconds", "peak_mb"
@@ -21,6 +22,10 @@ class Case(NamedTuple):
     #: Whose worker it runs, if not the checkout's.
     release: Release | None = None
 
+    @property
+    def peer(self) -> bool:
+        return isinstance(getattr(self.measure, "__self__", None), Peers)
+
 
 class Target(NamedTuple):
     """A figure of a case. With `against`, its ratio to that figure of the fastest of those."""
@@ -33,6 +38,8 @@ class Target(NamedTuple):
     limit: float = 0
     #: The two cases take turns, and the result is the median of the ratios of adjacent runs.
     paired: bool = False
+    #: The ratio is to the first of `against` that has at least this share of the fastest's speed.
+    keeps: float = 1
 
 
 def cases_of(targets: Iterable[Target]) -> list[Case]:

@@ -14,8 +14,8 @@ _END_MARKERS = 64
 
 
 def new_cell() -> list[bytes]:
-    """Serialised, as a store holds it. These are the smallest that meet the worker's errors."""
-    return [hll_sketch(12).serialize_compact(), frequent_strings_sketch(10).serialize()]
+    """Serialised, as a store holds it. Their sizes are those of the peers on the JVM."""
+    return [hll_sketch(12).serialize_compact(), frequent_strings_sketch(9).serialize()]
 
 
 def _load(cell: Sequence[bytes]) -> tuple[hll_sketch, frequent_strings_sketch]:

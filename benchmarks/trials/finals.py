@@ -1,7 +1,9 @@
 """A subscriber to a contender's finals, which holds them against the exact results."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
+from types import ModuleType
 
 import msgspec
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaException, Message, TopicPartition
@@ -11,6 +13,10 @@ from benchmarks.inputs.workload import Exact
 #: Of the snapshots, and of every other topic that a contender makes for itself.
 OWN_PARTITIONS = 4
 _PATIENCE_SECONDS = 240
+#: The worker's default: an item's bounds are at most this share of the events apart.
+_TOP_ERROR = 0.005
+#: `msgspec.msgpack` or `msgspec.json`.
+Codec = ModuleType
 
 
 class WrongResult(Exception):
@@ -37,9 +43,11 @@ class Follower:
             [TopicPartition(topic, each, OFFSET_BEGINNING) for each in range(partitions)]
         )
 
-    def until(self, done: Callable[[], bool]) -> Iterator[Message]:
-        heard = time.monotonic()
+    def until(self, done: Callable[[], bool], seconds: float = math.inf) -> Iterator[Message]:
+        began = heard = time.monotonic()
         while not done():
+            if time.monotonic() - began > seconds:
+                raise TimeoutError(f"{self._topic} lacks results after {seconds} s")
             if messages := self._consumer.consume(10_000, 0.02):
                 heard = time.monotonic()
             elif time.monotonic() - heard > _PATIENCE_SECONDS:
@@ -63,19 +71,26 @@ class _Snapshot(msgspec.Struct):
 
 
 class Finals(Follower):
-    def __init__(self, bootstrap: str, topic: str, exact: Exact, alive: Callable[[], None]):
+    def __init__(
+        self,
+        bootstrap: str,
+        topic: str,
+        exact: Exact,
+        alive: Callable[[], None],
+        codec: Codec = msgspec.msgpack,
+    ) -> None:
         super().__init__(bootstrap, topic, OWN_PARTITIONS, alive)
-        self._exact = exact
+        self._exact, self._codec = exact, codec
         #: When each came, by the monotonic clock.
         self.arrivals: dict[tuple[str, int], float] = {}
         #: For each partition, the offset after its last final.
         self.offsets: dict[int, int] = {}
 
-    def collect(self) -> float:
+    def collect(self, seconds: float = math.inf) -> float:
         """Waits for them all, and returns when the last one came."""
         exact, arrivals = self._exact, self.arrivals
-        decode = msgspec.msgpack.Decoder(_Snapshot).decode
-        for message in self.until(lambda: len(arrivals) == len(exact.counts)):
+        decode = self._codec.Decoder(_Snapshot).decode
+        for message in self.until(lambda: len(arrivals) == len(exact.counts), seconds):
             snapshot = decode(message.value())
             if not snapshot.final:
                 continue
@@ -85,7 +100,7 @@ class Finals(Follower):
             if snapshot.events != (count := exact.counts.get(cell, 0)):
                 raise WrongResult(f"{cell} has {count} events, and its final {snapshot.events}")
             if cell == exact.fullest:
-                check_sketches(msgspec.msgpack.decode(snapshot.metrics), exact)
+                check_sketches(self._codec.decode(snapshot.metrics), exact)
             arrivals[cell] = time.monotonic()
             self.offsets[message.partition()] = message.offset() + 1
         return max(arrivals.values())
@@ -101,3 +116,5 @@ def check_sketches(metrics: dict, exact: Exact) -> None:
     for each in listed:
         if not each["lower"] <= (count := exact.items.get(each["item"], 0)) <= each["upper"]:
             raise WrongResult(f"{each} occurs {count} times in {exact.fullest}")
+        if each["upper"] - each["lower"] > math.ceil(_TOP_ERROR * exact.counts[exact.fullest]):
+            raise WrongResult(f"the bounds of {each} in {exact.fullest} are too far apart")

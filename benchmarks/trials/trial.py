@@ -11,10 +11,12 @@ from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+import msgspec
+
 from benchmarks.inputs.topics import delete_topics, topic_of
 from benchmarks.inputs.workload import Exact, Workload
-from benchmarks.trials.finals import Finals, WrongResult
-from benchmarks.trials.meter import Meter
+from benchmarks.trials.finals import Codec, Finals, WrongResult
+from benchmarks.trials.meter import Caps, Meter
 from benchmarks.trials.topic_bytes import topic_bytes
 from tests.support.processes import Process
 from tests.support.releases import Release
@@ -67,12 +69,12 @@ class Trial(ExitStack):
             if (status := each.process.poll()) is not None:
                 raise WrongResult(f"a process ended with status {status}")
 
-    def finals(self) -> Finals:
-        finals = Finals(self.bootstrap, self.snapshots, self.exact, self.require_alive)
+    def finals(self, codec: Codec = msgspec.msgpack) -> Finals:
+        finals = Finals(self.bootstrap, self.snapshots, self.exact, self.require_alive, codec)
         return self.enter_context(closing(finals))
 
-    def meter(self) -> Meter:
-        return Meter([each.pid for each in self.processes], self._attach)
+    def meter(self, caps: Caps | None = None) -> Meter:
+        return Meter([each.pid for each in self.processes], self._attach, caps)
 
     def figures(self, meter: Meter, done_at: float) -> Figures:
         count, sizes = self.workload.stream.count, topic_bytes(self.bootstrap)

@@ -16,9 +16,12 @@ from benchmarks.inputs.clicks import AVRO_SCHEMA, Clicks
 from benchmarks.inputs.edits import FILE, Edits
 from benchmarks.inputs.preparation import prepare
 from benchmarks.inputs.workload import Exact, Workload, exact_results
-from benchmarks.suites import suites
+from benchmarks.report import markdown
+from benchmarks.suites import beside_peers, suites
 from benchmarks.targets import SPEED, cases_of
 from benchmarks.trials.finals import Finals, WrongResult
+from benchmarks.trials.meter import Caps, Meter
+from benchmarks.trials.peers import Capped, Peers
 from streamapp.events.times import parse_time
 from tests.packaging.deployed import BIN, ROOT
 from tests.support.processes import Process
@@ -77,13 +80,36 @@ def test_a_topic_has_the_partitions_and_batches_of_its_workload(real_broker):
 
 @pytest.mark.parametrize(("commit", "met"), [(FIRST_RELEASE, False), ("0123abc", True)])
 def test_the_guard_takes_the_median_of_the_ratios_of_adjacent_runs(commit, met):
-    targets = guard.against(Release(commit, ROOT), "wide", suites(10_000)["wide"])
+    targets = guard.against(Release(commit, ROOT), "wide", suites(10_000, Peers())["wide"])
     ours, theirs = cases_of(targets)
     assert (ours.release, theirs.release.commit, theirs.workload) == (None, commit, ours.workload)
     speeds = {ours: [10, 40, 90], theirs: [10, 20, 10]}
     runs = {case: [{SPEED: each} for each in speeds[case]] for case in speeds}
-    (judged,) = results.summarise(targets, runs, "")["targets"]
+    (judged,) = results.summarise(targets, runs, {}, "")["targets"]
     assert (judged["value"], judged["range"], judged["met"]) == (2, [1, 9], met)
+
+
+@pytest.mark.parametrize(("caps", "hit"), [(Caps(mb=50), "memory"), (Caps(seconds=0.3), "time")])
+def test_the_meter_ends_a_process_at_a_cap(caps, hit):
+    program = "import time; held = b'x' * 2**26; time.sleep(60)"
+    with (
+        Process([BIN / "python", "-c", program]) as process,
+        Meter([process.pid], caps=caps) as meter,
+    ):
+        assert process.wait(30) == -9
+    assert meter.hit == hit
+
+
+def test_a_capped_peer_is_reported_and_counts_at_the_best_that_it_could_have_done():
+    target = beside_peers(suites(10_000, Peers())["standard"][0].case, Peers())
+    streams, flink, clickhouse = target.against
+    runs = {target.case: [{SPEED: 100}], streams: [{SPEED: 20}]}
+    capped = {flink: Capped("45 s", 50), clickhouse: Capped("4,096 MB")}
+    summary = results.summarise([target], runs, capped, "")
+    assert (summary["targets"][0]["value"], summary["targets"][0]["met"]) == (2, False)
+    table = markdown({"standard": summary})
+    assert "**capped at 45 s**; under 50" in table
+    assert "**capped at 4,096 MB**" in table
 
 
 def final(key="a", events=5, users=4, upper=3):
@@ -101,6 +127,7 @@ def final(key="a", events=5, users=4, upper=3):
         ([final(), final()], "two finals"),
         ([final(users=2)], "has 4 users"),
         ([final(upper=2)], "occurs 3 times"),
+        ([final(upper=4)], "too far apart"),
     ],
 )
 def test_a_wrong_final_spoils_the_run(broker, app_name, sent, complaint):

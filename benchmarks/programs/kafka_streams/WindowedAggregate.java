@@ -1,15 +1,13 @@
+import java.nio.charset.StandardCharsets;
 import java.time.Duration;
-import java.util.concurrent.CountDownLatch;
+import org.apache.kafka.common.serialization.Serde;
 import org.apache.kafka.common.serialization.Serdes;
-import org.apache.kafka.streams.KeyValue;
 import org.apache.kafka.streams.kstream.KStream;
 import org.apache.kafka.streams.kstream.Materialized;
 import org.apache.kafka.streams.kstream.Repartitioned;
 import org.apache.kafka.streams.kstream.Suppressed;
 import org.apache.kafka.streams.kstream.TimeWindows;
-import org.apache.kafka.streams.processor.api.ContextualFixedKeyProcessor;
 import org.apache.kafka.streams.processor.api.ContextualProcessor;
-import org.apache.kafka.streams.processor.api.FixedKeyRecord;
 import org.apache.kafka.streams.processor.api.Record;
 
 /** The usual form: regroup the events by key, and aggregate each into a cached window store. */
@@ -19,53 +17,48 @@ final class WindowedAggregate {
     /** Enough keys to reach every partition. */
     private static final int END_MARKERS = 64;
 
+    /** For the repartition topic, where key and timestamp hold the other two fields. */
+    private static final Serde<Click> USER_AND_URL = Serdes.serdeFrom(
+            (topic, click) -> (click.user() + " " + click.url()).getBytes(StandardCharsets.UTF_8),
+            (topic, bytes) -> {
+                String both = new String(bytes, StandardCharsets.UTF_8);
+                int space = both.indexOf(' ');
+                return new Click(0, null, both.substring(0, space), both.substring(space + 1));
+            });
+    private static final Serde<Cell> CELLS = Serdes.serdeFrom(
+            (topic, cell) -> cell.toBytes(), (topic, bytes) -> new Cell().add(bytes, 0, bytes.length));
+
+    private final Snapshots snapshots = new Snapshots();
+    private final ClickReader reader = new ClickReader();
     private int ended;
 
-    static KStream<String, byte[]> finals(KStream<byte[], Click> clicks, CountDownLatch finished) {
+    static KStream<String, byte[]> finals(KStream<byte[], byte[]> source) {
         var run = new WindowedAggregate();
-        return clicks.<String, Click>process(() -> run.new KeyBySite())
-                .repartition(Repartitioned.with(Serdes.String(), Click.USER_AND_URL))
-                .<Click>processValues(() -> new CommitAtEnd(finished))
+        return source.<String, Click>process(() -> run.new KeyBySite())
+                .repartition(Repartitioned.with(Serdes.String(), USER_AND_URL))
                 .groupByKey()
-                .windowedBy(TimeWindows.ofSizeAndGrace(Duration.ofMillis(Main.WINDOW_MS), GRACE))
+                .windowedBy(TimeWindows.ofSizeAndGrace(Duration.ofMillis(Job.SIZE), GRACE))
                 .aggregate(Cell::new, (site, click, cell) -> cell.add(click),
-                        Materialized.with(Serdes.String(), Cell.SERDE))
+                        Materialized.with(Serdes.String(), CELLS))
                 .suppress(Suppressed.untilWindowCloses(Suppressed.BufferConfig.unbounded()))
                 .toStream()
-                .map((at, cell) -> KeyValue.pair(at.key(), cell.snapshot(at.key(), at.window().end())));
+                .mapValues((at, cell) -> run.snapshots.of(at.key(), at.window().end(), cell))
+                .selectKey((at, bytes) -> at.key());
     }
 
     /** Once all source partitions have ended, it moves every partition's time past the grace. */
-    private final class KeyBySite extends ContextualProcessor<byte[], Click, String, Click> {
+    private final class KeyBySite extends ContextualProcessor<byte[], byte[], String, Click> {
         @Override
-        public void process(Record<byte[], Click> record) {
-            if (!record.value().site().equals(Main.END_KEY)) {
-                context().forward(record.withKey(record.value().site()));
-            } else if (++ended == Main.PARTITIONS) {
-                long time = record.timestamp() + GRACE.toMillis();
+        public void process(Record<byte[], byte[]> record) {
+            Click click = reader.read(record.value());
+            if (!click.site().equals(Job.END_KEY)) {
+                context().forward(new Record<>(click.site(), click, click.time()));
+            } else if (++ended == Job.SOURCE_PARTITIONS) {
+                long time = click.time() + GRACE.toMillis();
                 for (int marker = 0; marker < END_MARKERS; marker++) {
-                    context().forward(record.withKey(Main.END_KEY + marker).withTimestamp(time));
+                    context().forward(new Record<>(Job.END_KEY + marker, click, time));
                 }
                 context().commit();
-            }
-        }
-    }
-
-    private static final class CommitAtEnd extends ContextualFixedKeyProcessor<String, Click, Click> {
-        private final CountDownLatch finished;
-        private boolean seen;
-
-        CommitAtEnd(CountDownLatch finished) {
-            this.finished = finished;
-        }
-
-        @Override
-        public void process(FixedKeyRecord<String, Click> record) {
-            context().forward(record);
-            if (!seen && record.key().startsWith(Main.END_KEY)) {
-                seen = true;
-                context().commit();
-                finished.countDown();
             }
         }
     }

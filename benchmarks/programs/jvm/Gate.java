@@ -1,6 +1,4 @@
-import java.nio.file.Files;
 import java.util.Map;
-import java.util.concurrent.locks.LockSupport;
 import org.apache.kafka.clients.consumer.ConsumerInterceptor;
 import org.apache.kafka.clients.consumer.ConsumerRecords;
 import org.apache.kafka.clients.consumer.OffsetAndMetadata;
@@ -15,7 +13,7 @@ public final class Gate implements ConsumerInterceptor<byte[], byte[]> {
         if (closed && !records.isEmpty()) {
             closed = false;
             System.out.println("at the gate");
-            while (!Files.exists(Main.DIRECTORY.resolve("gate"))) LockSupport.parkNanos(5_000_000);
+            Job.await("gate");
         }
         return records;
     }
