@@ -6,7 +6,7 @@ from benchmarks.inputs.clicks import Clicks
 from benchmarks.inputs.edits import Edits
 from benchmarks.inputs.workload import Workload
 from benchmarks.targets import CPU, MEMORY, SPEED, WALL, Case, Target
-from benchmarks.trials import latency, recovery, steady, worker
+from benchmarks.trials import hosted, latency, recovery, steady, worker
 from benchmarks.trials.peers import Peers
 
 #: Other names of suites.
@@ -48,6 +48,9 @@ def suites(events: int, peers: Peers) -> dict[str, list[Target]]:
     ]
     lost = Case(f"Recovery of {many:,} cells", crowded.workload, recovery.recoveries, True)
     two = Case("Two workers", clicks(), worker.two_workers)
+    inside = Case("In an idle host", clicks(), hosted.idle_host)
+    crowd = Case(f"In an idle host, {many:,} keys", crowded.workload, hosted.idle_host)
+    beside = Case("In a busy host", clicks(), hosted.busy_host)
     hot = Case("One key with 90 %", clicks(spread="hot"))
     avro = Case("Avro", clicks(format="avro"))
     very_wide = Case("512 partitions", replace(clicks(), partitions=512), worker.with_few_files)
@@ -115,6 +118,13 @@ def suites(events: int, peers: Peers) -> dict[str, list[Target]]:
         "latency": [
             Target(f"{case.name}: p99 to a final, s", case, "p99_seconds", (), "at most", 1)
             for case in live
+        ],
+        "plugin": [
+            *(
+                Target(f"{c.name}: longest stall, ms", c, "longest_stall_ms")
+                for c in (inside, crowd)
+            ),
+            Target(f"{beside.name}: its speed against alone", beside, "host_share"),
         ],
         "recovery": [Target(f"{lost.name}: s", lost, WALL, (), "at most", 30)],
         "two-workers": [Target("CPU time against one worker", two, CPU, (ours,), "at most", 1.2)],

@@ -20,6 +20,10 @@ async def _fetch_after_gate(self, topic, *arguments, **options):
     return await _fetch(self, topic, *arguments, **options)
 
 
-if __name__ == "__main__":
+def hold_at_gate() -> None:
     Fetcher.fetch = _fetch_after_gate
+
+
+if __name__ == "__main__":
+    hold_at_gate()
     main()

@@ -3,6 +3,7 @@
 import re
 import time
 from contextlib import closing
+from pathlib import Path
 
 from benchmarks.inputs.clicks import AVRO_SCHEMA
 from benchmarks.inputs.events import GRACE
@@ -50,10 +51,7 @@ above = 100_000
 """
 
 
-def start_workers(
-    trial: Trial, count: int = 1, grace: int = GRACE, files: int | None = None
-) -> list[Process]:
-    """Each has an empty data directory. `files` is a hard limit on its open files."""
+def write_config(trial: Trial, grace: int = GRACE) -> Path:
     workload, config = trial.workload, trial.directory / "bench.toml"
     fixed = {"memory": MEMORY_MB, "own_partitions": OWN_PARTITIONS}
     text = _CONFIG.format(trial=trial, grace=grace, **fixed, **vars(workload))
@@ -62,6 +60,14 @@ def start_workers(
         registry.add(AVRO_SCHEMA)
         text += f'[registry]\nurl = "{registry.url}"\n'
     config.write_text(text)
+    return config
+
+
+def start_workers(
+    trial: Trial, count: int = 1, grace: int = GRACE, files: int | None = None
+) -> list[Process]:
+    """Each has an empty data directory. `files` is a hard limit on its open files."""
+    config = write_config(trial, grace)
     command = [trial.python, "-m", "benchmarks.programs.worker", "worker", config, "--port", 0]
     if files:
         command = ["sh", "-c", f'ulimit -n {files} && exec "$@"', "sh", *command]

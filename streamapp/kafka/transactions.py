@@ -147,7 +147,9 @@ class Transactions:
 
     async def _call(self, blocking: Callable[[], T]) -> T:
         try:
-            return await asyncio.get_running_loop().run_in_executor(self._thread, blocking)
+            return await asyncio.get_running_loop().run_in_executor(
+                self._thread, _unwrapped, blocking
+            )
         except KafkaException as failure:
             error = failure.args[0]
             if error.code() in _FORBIDDEN:
@@ -161,3 +163,14 @@ class Transactions:
                     "max.message.bytes of at least kafka.max_message_bytes."
                 ) from None
             raise Unsettled(error.str()) from None
+
+
+def _unwrapped(blocking: Callable[[], T]) -> T:
+    """A fatal error that the client logs while it raises it comes out as a SystemError."""
+    try:
+        return blocking()
+    except SystemError as error:
+        cause = error.__cause__
+        while isinstance(cause, SystemError):
+            cause = cause.__cause__
+        raise cause if isinstance(cause, KafkaException) else error from None

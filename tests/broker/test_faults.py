@@ -49,13 +49,21 @@ def test_without_the_stored_position_the_harness_reports_wrong_counts(arena_with
     assert any("the tally of sites is" in problem for problem in problems), problems
 
 
-@pytest.mark.parametrize("sabotage", [None, "no-fencing"])
-def test_two_owners_at_once_count_twice_only_without_fencing(arena_with, sabotage):
+@pytest.mark.parametrize(
+    ("intruder", "sabotage"),
+    [
+        ("usurper", None),
+        ("usurper", "no-fencing"),
+        ("usurper-of-two", None),
+        ("usurper-of-two", "no-offset-check"),
+    ],
+)
+def test_two_owners_at_once_count_twice_only_without_their_guard(arena_with, intruder, sabotage):
     with arena_with(seed=2, sabotage=sabotage) as arena:
         arena.start()
         arena.settle()
         # Two owners at once, as when one is cut off from the group but not from the brokers.
-        with arena.spawn(1, "usurper") as usurper:
+        with arena.spawn(1, f"{intruder}+no-offset-check" if sabotage else intruder) as usurper:
             usurper.wait_for("is ready|Lost hold")
             time.sleep(3)
         problems = arena.judge()

@@ -84,7 +84,7 @@ def test_when_one_of_two_workers_stops_the_other_publishes_the_whole_count(app):
         worker.wait_for("ready, with 6 tasks")
     app.send([event(T0, f"k{n % 8}") for n in range(80)])
     app.counted(80)
-    assert len(list((app.directory / "two").rglob("*.db"))) == 12  # six of them standbys
+    assert len(list((app.directory / "two").rglob("*.db"))) == 8  # four of them standbys
     assert workers[0].stop() == 0
     app.send([event(T0, f"k{n % 8}") for n in range(80)] + [LATER] * 4)
     assert app.finals(8) == [(T0, f"k{n}", 20) for n in range(8)]

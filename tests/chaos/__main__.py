@@ -19,6 +19,7 @@ def main():
     parser.add_argument("--faults", type=int, default=100)
     parser.add_argument("--events", type=int, default=20_000_000, help="at least this many")
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--partitions", type=int, default=4, help="of the source")
     parser.add_argument("--sabotage", choices=["no-fencing", "no-position"], help="it must fail")
     options = parser.parse_args()
     draws = random.Random(options.seed)
@@ -30,6 +31,7 @@ def main():
             *(cluster.bootstrap, Path(directory), options.seed, rate),
             per_pane=10_000,
             session=4,
+            partitions=options.partitions,
             sabotage=options.sabotage,
         ) as arena,
     ):

@@ -8,28 +8,31 @@ from contextlib import suppress
 from pathlib import Path
 
 from tests.chaos import verdict
-from tests.chaos.load import JOBS, PARTITIONS, Load
+from tests.chaos.load import JOBS, Load
 from tests.support.processes import STREAMAPP, Process, wait_until
 from tests.support.topics import create_topic
 
-TASKS = 3 * PARTITIONS
+_OWN_PARTITIONS = 4
 _CHECKOUT = Path(__file__).parents[2]
 
 
 class Arena:
-    def __init__(self, bootstrap, directory, seed, rate, per_pane, session=3, sabotage=None):
+    def __init__(
+        self, bootstrap, directory, seed, rate, per_pane, session=3, sabotage=None, partitions=4
+    ):
+        self._tasks = partitions + 2 * _OWN_PARTITIONS
         self.bootstrap, self.directory, self.session = bootstrap, directory, session
         self.app = f"chaos-{uuid.uuid4().hex[:8]}"
         self._sabotage = sabotage
         topic = f"{self.app}-events"
-        create_topic(bootstrap, topic, PARTITIONS)
+        create_topic(bootstrap, topic, partitions)
         self.config = directory / f"{self.app}.toml"
         self.config.write_text(
             f'memory = "128MB"\n[kafka]\nbootstrap = "{bootstrap}"\napp = "{self.app}"\n'
             f'session_timeout = "{session}s"\nstandbys = {seed % 2}\n'
-            + JOBS.replace("TOPIC", topic)
+            f"partitions = {_OWN_PARTITIONS}\n" + JOBS.replace("TOPIC", topic)
         )
-        self.load = Load(bootstrap, topic, seed, rate, per_pane)
+        self.load = Load(bootstrap, topic, seed, rate, per_pane, partitions)
         #: The running workers, by the number of their data directory.
         self.workers = {}
 
@@ -65,7 +68,7 @@ class Arena:
 
         def all_tasks_run():
             counts = [tasks_of(worker) for worker in workers or self.workers.values()]
-            return all(counts) and sum(counts) == TASKS
+            return all(counts) and sum(counts) == self._tasks
 
         wait_until(all_tasks_run, seconds, every=0.05)
         return time.monotonic() - began
@@ -82,7 +85,9 @@ class Arena:
             merged = [
                 job["clock"] for t in tasks if t["agent"] == "merge" for job in t["jobs"].values()
             ]
-            closed = len(merged) == 2 * PARTITIONS and all(c == self.load.closing for c in merged)
+            closed = len(merged) == 2 * _OWN_PARTITIONS and all(
+                c == self.load.closing for c in merged
+            )
             return closed and all(t["position"] == t["end_offset"] for t in tasks)
 
         def right():

@@ -7,7 +7,6 @@ from collections import Counter, defaultdict
 
 from confluent_kafka import Producer
 
-PARTITIONS = 4
 START = 1_600_000_000_000
 PANE = 10_000
 EVENT_LIMIT = 400
@@ -45,8 +44,9 @@ class Load(threading.Thread):
     Every key has few enough users and pages for its sketches to be exact.
     """
 
-    def __init__(self, bootstrap, topic, seed, rate, per_pane):
+    def __init__(self, bootstrap, topic, seed, rate, per_pane, partitions):
         super().__init__(daemon=True)
+        self._partitions = partitions
         self._topic, self._rate, self._per_pane = topic, rate, per_pane
         self._random = random.Random(seed)
         self._finish_at = None
@@ -77,7 +77,7 @@ class Load(threading.Thread):
             if self._finish_at is None:
                 time.sleep(max(0, began + self.tally["read"] / self._rate - time.monotonic()))
         self.closing = START + (self._pane + 9) * PANE
-        for partition in range(PARTITIONS):  # a filtered record still moves the clock
+        for partition in range(self._partitions):  # a filtered record still moves the clock
             self._send(partition, b'{"t":%d,"ok":false}' % self.closing)
             self.tally["filtered"] += 1
         self._producer.flush()
@@ -92,7 +92,7 @@ class Load(threading.Thread):
         users, pages = defaultdict(set), defaultdict(Counter)
         attacked = int(draw() * 10)
         for index in range(self._per_pane):
-            at, partition, luck = index * PANE // self._per_pane, index % PARTITIONS, draw()
+            at, partition, luck = index * PANE // self._per_pane, index % self._partitions, draw()
             if luck > 0.004 or self._pane < 4:
                 at = max(0, at - int(draw() * 1500))  # out of order, within grace
                 site, user = int(40 * draw() ** 3), int(200 * draw())

@@ -28,21 +28,31 @@ _OUTPUTS = {"fold": ".deltas", "merge": ".snapshots", "alert": ".alerts"}
 
 
 def no_fencing():
-    make, write = Transactions.__init__, Transactions._commit
+    make = Transactions.__init__
     Transactions.__init__ = lambda self, kafka, name: make(self, kafka, f"{name}.{uuid.uuid4()}")
-    Transactions._commit = lambda self, *rows: write(self, *rows[:-1], {})
     Fetcher.fence = lambda *_: asyncio.sleep(0)
+    no_offset_check()
 
 
-def usurper():
+def no_offset_check():
+    write = Transactions._commit
+    Transactions._commit = lambda self, *rows: write(self, *rows[:-1], {})
+
+
+def usurper(partitions=range(4)):
     """Take the fold agent's partitions without asking the group, and stay out of it."""
 
     async def run(self, assigned):
         sources = [topic for topic in self._topics if topic.endswith("-events")]
-        assigned({(topic, partition) for topic in sources for partition in range(4)}, set())
+        assigned({(topic, partition) for topic in sources for partition in partitions}, set())
         await asyncio.Future()
 
     Membership.run = run
+
+
+def usurper_of_two():
+    """It leaves the lowest partition, so it never fences the id that the owner writes under."""
+    usurper([2, 3])
 
 
 def no_position():
@@ -133,5 +143,6 @@ if __name__ == "__main__":
     if ":" in what:
         fail_at(*what.split(":"))
     else:
-        globals()[what.replace("-", "_")]()
+        for name in what.split("+"):
+            globals()[name.replace("-", "_")]()
     main()

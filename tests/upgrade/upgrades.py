@@ -33,7 +33,9 @@ def old():
 
 @pytest.fixture
 def arena(real_broker, old, tmp_path):
-    with Arena(real_broker.bootstrap, tmp_path, seed=2, rate=2000, per_pane=4000) as running:
+    with Arena(
+        real_broker.bootstrap, tmp_path, seed=2, rate=2000, per_pane=4000, partitions=9
+    ) as running:
         yield running
 
 
