@@ -8,8 +8,7 @@ from collections.abc import Callable, Sequence
 from streamapp.engine.batch import Batch, Fetch
 from streamapp.engine.task import Task
 from streamapp.errors import StreamappError
-from streamapp.kafka.internals.fetcher import Fetcher, OutOfRange
-from streamapp.kafka.record_batches import first_batch_bytes
+from streamapp.kafka.internals.fetcher import Fetcher, OutOfRange, first_batch_bytes
 
 log = logging.getLogger(__name__)
 

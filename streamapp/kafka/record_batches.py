@@ -10,7 +10,7 @@ from streamapp.events.batch import Records
 from streamapp.kafka._records import Damaged, Walk, read_headers
 from streamapp.kafka.internals.old_format import read_old_batch
 
-__all__ = ["Damaged", "Refused", "Run", "first_batch_bytes", "read_own", "read_pairs", "read_runs"]
+__all__ = ["Damaged", "Refused", "Run", "read_own", "read_pairs", "read_runs"]
 
 #: Why a walk stopped.
 _ENDED, _FULL, _OLD, _TOO_LARGE, _MALFORMED = range(5)
@@ -35,11 +35,6 @@ class Run(NamedTuple):
     content: Records | Refused
     #: Where to read on once this is dealt with.
     next_offset: int
-
-
-def first_batch_bytes(data: bytes) -> int:
-    """The size that the first batch claims, even if the data holds only its start."""
-    return 12 + int.from_bytes(data[8:12], "big") if len(data) >= 12 else 0
 
 
 def read_runs(

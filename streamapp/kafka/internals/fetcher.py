@@ -22,7 +22,6 @@ from streamapp.config.cluster import Kafka
 from streamapp.errors import StreamappError
 from streamapp.instants import WallTime, wall_time
 from streamapp.kafka.clients import aiokafka_settings
-from streamapp.kafka.record_batches import first_batch_bytes
 
 log = logging.getLogger(__name__)
 
@@ -41,6 +40,11 @@ class Fetched(NamedTuple):
     stable: int
     #: When the request was sent.
     at: WallTime
+
+
+def first_batch_bytes(data: bytes) -> int:
+    """The size that the first batch claims, even if the data holds only its start."""
+    return 12 + int.from_bytes(data[8:12], "big") if len(data) >= 12 else 0
 
 
 class OutOfRange(Exception):
