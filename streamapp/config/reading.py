@@ -20,7 +20,7 @@ class Reading:
 
     format: Literal["json", "msgpack", "avro", "protobuf", "csv", "access-log"] = "json"
     time_format: str | None = None
-    time_unit: Literal["s", "ms", "us", "ns"] | None = None
+    time_unit: Literal["s", "ms", "us", "ns", "ticks"] | None = None
     timezone: str | None = None
     #: The names of the columns, for CSV lines in a topic.
     columns: tuple[str, ...] = ()
