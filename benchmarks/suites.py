@@ -6,7 +6,7 @@ from benchmarks.inputs.clicks import Clicks
 from benchmarks.inputs.edits import Edits
 from benchmarks.inputs.workload import Workload
 from benchmarks.targets import CPU, MEMORY, SPEED, WALL, Case, Target
-from benchmarks.trials import hosted, latency, recovery, steady, worker
+from benchmarks.trials import hosted, jobs, latency, recovery, steady, worker
 from benchmarks.trials.peers import Peers
 
 #: Other names of suites.
@@ -68,7 +68,7 @@ def suites(events: int, peers: Peers) -> dict[str, list[Target]]:
     }
 
     def within_memory(case: Case) -> Target:
-        return Target(f"{case.name}: MB", case, MEMORY, (), "at most", worker.MEMORY_MB)
+        return Target(f"{case.name}: MB", case, MEMORY, (), "at most", jobs.MEMORY_MB)
 
     def speed(case: Case, least: float = 0) -> Target:
         words = f"{case.name}: speed against the standard"
@@ -98,6 +98,11 @@ def suites(events: int, peers: Peers) -> dict[str, list[Target]]:
         "quix": [Target("Speed against Quix Streams", ours, SPEED, quix, "at least", 50)],
         "faust": [Target("Speed against stock Faust", ours, SPEED, faust, "at least", 200)],
         "avro": [speed(avro)],
+        "sql": [speed(Case("A SQL filter and two fields", replace(clicks(), job="sql")), 0.6)],
+        "unnest": [speed(Case("Ten events to a record", clicks(format="batched")), 0.9)],
+        "nested-json": [speed(Case("JSON inside JSON", clicks(format="nested")), 0.5)],
+        "nginx": [speed(Case("nginx lines", clicks(format="nginx")), 0.5)],
+        "lookup": [speed(Case("A CIDR lookup", replace(clicks(), job="lookup")), 0.5)],
         "hot-key": [speed(hot, 0.8)],
         "more-events": [
             Target("Ten times the events: CPU time", long, CPU, (short,), "at most", 11),

@@ -1,12 +1,10 @@
 """The generated clickstream. Its defaults are the standard workload."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
-from benchmarks.inputs import avro
+from benchmarks.inputs import avro, encodings
 from benchmarks.inputs.events import END_KEY, FAULTS, GRACE, Column, Events, Fields, pieces_of
 
 #: Every stream ends here: on a whole minute, and on no whole hour.
@@ -39,10 +37,17 @@ class Clicks:
     #: "zipf"; "hot", where one key has 90 %; or "even", where all have as many, in one minute.
     spread: str = "zipf"
     bad_share: float = 0.0
+    #: "json"; "avro"; "nested", which is JSON inside JSON; "nginx"; or "batched".
     format: str = "json"
     #: Events in a second of event time.
     rate: int = 10_000
-    fields: ClassVar = Fields("ts", "site", "user", "url")
+
+    @property
+    def fields(self) -> Fields:
+        if self.format == "nginx":
+            return Fields("time_local", "host", "remote_user", "path")
+        inside = "message." * (self.format == "nested")
+        return Fields(*(inside + name for name in ("ts", "site", "user", "url")))
 
     def generate(self) -> Events:
         random, count = np.random.default_rng(1), self.count
@@ -67,22 +72,25 @@ class Clicks:
             "ip": Column(["10.{}.{}.{}".format(*each) for each in addresses], users % _ADDRESSES),
             "agent": uniform(_AGENTS),
         }
-        encoder = avro.field_encoder if self.format == "avro" else _json_encoder
-        encoders = {name: encoder(_TYPES, name) for name in _TYPES}
+        encoders = encodings.encoders(self.format, _TYPES)
         last = {name: pool[0] for name, (pool, _) in columns.items()}
         last |= {"ts": END + GRACE, "site": END_KEY}
         bad = random.random(count) < self.bad_share
+        pieces = [
+            pieces_of(list(map(encode, columns[name].pool)), columns[name].codes)
+            for name, encode in encoders.items()
+        ]
+        closer = b"".join(encode(last[name]) for name, encode in encoders.items())
+        if self.format == "batched":
+            pieces, closer = encodings.batched(pieces, closer)
         return Events(
             times=END - span + moments,
             keys=columns["site"],
             users=users,
             items=columns["url"],
-            pieces=[
-                pieces_of(list(map(encoders[name], pool)), codes)
-                for name, (pool, codes) in columns.items()
-            ],
+            pieces=pieces,
             end=END,
-            closer=b"".join(encoders[name](value) for name, value in last.items()),
+            closer=closer,
             faults=bad * random.integers(1, len(FAULTS) + 1, size=count, dtype=np.int8),
         )
 
@@ -100,11 +108,3 @@ def _zipf(random: np.random.Generator, size: int, count: int) -> np.ndarray:
     weights = np.arange(1, size + 1) ** -1.1
     drawn = np.repeat(np.arange(size), random.multinomial(count, weights / weights.sum()))
     return random.permutation(drawn.astype(np.int32))
-
-
-def _json_encoder(types: dict[str, type], name: str) -> Callable[[object], bytes]:
-    """No generated text needs escaping."""
-    first, *_, last = types
-    value = "%d" if types[name] is int else '"%s"'
-    form = f'{"{" if name == first else ","}"{name}":{value}{"}" if name == last else ""}'
-    return lambda each: (form % each).encode()

@@ -54,7 +54,7 @@ class Events:
 FAULTS = (
     lambda record: record[:100],
     lambda record: record.replace(b"site-", b"site\xff"),
-    lambda record: b"[" + record + b"]",
+    lambda record: b"click " + record,
     lambda record: b'{"ts":"just now"' + record[record.index(b",") :],
 )
 

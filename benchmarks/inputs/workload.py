@@ -9,6 +9,7 @@ import numpy as np
 
 from benchmarks.inputs.clicks import Clicks
 from benchmarks.inputs.edits import Edits
+from benchmarks.inputs.encodings import BATCHED
 from benchmarks.inputs.events import Events
 
 Stream = Clicks | Edits
@@ -24,11 +25,14 @@ class Workload:
     partitions: int = 4
     #: How many records the producer puts in a batch. By default, as many as fit in 1 MB.
     batch: int | None = None
+    #: What the job does beyond counting: nothing, "sql" or "lookup".
+    job: str = ""
 
     @property
     def records(self) -> int:
-        """The events, and the closing record of each partition."""
-        return self.stream.count + self.partitions
+        """Those of the events, and the closing record of each partition."""
+        each = BATCHED if self.stream.format == "batched" else 1
+        return self.stream.count // each + self.partitions
 
 
 def fingerprint(*parts: object) -> str:

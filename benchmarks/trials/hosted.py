@@ -4,7 +4,7 @@ import re
 import time
 from typing import NamedTuple
 
-from benchmarks.trials import worker
+from benchmarks.trials import jobs, worker
 from benchmarks.trials.trial import Figures, Trial
 
 _ALONE_SECONDS = 3
@@ -33,7 +33,7 @@ def _speed(reports: list[_Report]) -> float:
 
 
 def _run(trial: Trial, busy: bool) -> tuple[Figures, list[_Report], list[_Report]]:
-    worker.write_config(trial)
+    jobs.write_config(trial)
     command = [trial.python, "-m", "benchmarks.programs.host", "worker", "--without-web", "-linfo"]
     host = trial.start(command, {"BENCH_BUSY": "1" * busy})
     worker.wait_ready(trial)

@@ -3,64 +3,17 @@
 import re
 import time
 from contextlib import closing
-from pathlib import Path
 
-from benchmarks.inputs.clicks import AVRO_SCHEMA
 from benchmarks.inputs.events import GRACE
-from benchmarks.trials.finals import OWN_PARTITIONS, WrongResult
+from benchmarks.trials.finals import WrongResult
+from benchmarks.trials.jobs import write_config
 from benchmarks.trials.statuses import Statuses
 from benchmarks.trials.trial import Figures, Trial
-from tests.events.registry import MockRegistry
 from tests.support.processes import Process, wait_until
 
-MEMORY_MB = 512
 #: The usual limit on a process's open files.
 FILE_LIMIT = 1_024
 _STATE = re.compile(r"The worker is (?:ready, with (\d+) task|taking over)")
-
-_CONFIG = """
-memory = "{memory}MB"
-
-[kafka]
-bootstrap = "{trial.bootstrap}"
-app = "{trial.app}"
-partitions = {own_partitions}
-
-[[jobs]]
-name = "bench"
-topic = "{trial.source}"
-format = "{stream.format}"
-time = "{stream.fields.time}"
-key = ["{stream.fields.key}"]
-window = {{ size = "{size}ms", step = "{step}ms", grace = "{grace}ms", idle = "never" }}
-
-[jobs.metrics]
-users = {{ kind = "distinct", field = "{stream.fields.user}" }}
-top = {{ kind = "top", field = "{stream.fields.item}", k = 10 }}
-
-[[jobs.alerts]]
-name = "heavy-hitter"
-metric = "top"
-share_above = 0.5
-min_events = 100
-
-[[jobs.alerts]]
-name = "many-users"
-metric = "users"
-above = 100_000
-"""
-
-
-def write_config(trial: Trial, grace: int = GRACE) -> Path:
-    workload, config = trial.workload, trial.directory / "bench.toml"
-    fixed = {"memory": MEMORY_MB, "own_partitions": OWN_PARTITIONS}
-    text = _CONFIG.format(trial=trial, grace=grace, **fixed, **vars(workload))
-    if workload.stream.format == "avro":
-        registry = trial.enter_context(MockRegistry())
-        registry.add(AVRO_SCHEMA)
-        text += f'[registry]\nurl = "{registry.url}"\n'
-    config.write_text(text)
-    return config
 
 
 def start_workers(
