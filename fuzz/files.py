@@ -8,17 +8,18 @@ import re
 from streamapp.errors import StreamappError
 from streamapp.events.files.csv_rows import csv_records
 from streamapp.events.files.json_documents import document_records
+from streamapp.events.files.line_ends import LineEnds
 from streamapp.events.files.lines import line_records
 from streamapp.events.files.text import utf8_blocks
 
 _LONGEST = 2**20
 
 
-def blocks_of(text: str, size: int):
+def blocks_of(text: str, size: int, line_ends: LineEnds | None = None):
     """The first block is the mark, so that no text passes for UTF-16."""
     data = text.encode()
     pieces = (data[at : at + size] for at in range(0, len(data), size))
-    return utf8_blocks(iter([b"\xef\xbb\xbf", *pieces]), None)
+    return utf8_blocks(iter([b"\xef\xbb\xbf", *pieces]), None, line_ends)
 
 
 def numbered(batches) -> list[tuple[int, str]]:
@@ -37,12 +38,13 @@ def check_lines(text: str, size: int) -> None:
 
 def check_csv(text: str, size: int) -> None:
     def reader(source: str):
-        return csv.reader(io.StringIO(source, newline=None), skipinitialspace=True, strict=True)
+        return csv.reader(io.StringIO(source, newline=""), skipinitialspace=True, strict=True)
 
     def filled(cells: list[str]) -> bool:
         return bool("".join(cells).strip(' \t",'))
 
-    found = numbered(csv_records(blocks_of(text, size), ",", _LONGEST))
+    line_ends = LineEnds()
+    found = numbered(csv_records(blocks_of(text, size, line_ends), ",", _LONGEST, line_ends))
     # However damaged the file, every cell's text is in some record.
     assert _solid("".join(row for _, row in found)) == _solid(text)
     expected, line, rows = [], 1, reader(text.rstrip("\r\n") + "\n")

@@ -34,20 +34,25 @@ class Layout(NamedTuple):
 
 def find_layout(head: bytes, hints: Hints, name: str) -> Layout:
     """The names that the jobs use tell the header where its looks do not."""
-    declared = re.match(rb'"?sep=([^\w\n"])"?[^\w\n]*\n', head, re.IGNORECASE)
-    if declared and declared[1].isascii():
-        choices: Collection[str] = [declared[1].decode()]
-    else:
-        given = hints.reading.delimiter
-        choices = [given] if given and given.encode() in head else _DELIMITERS
-    tables = {delimiter: _head_rows(head, delimiter) for delimiter in choices}
-    delimiter = max(tables, key=lambda each: _regularity(tables[each]))
-    rows = {line: row for line, row in tables[delimiter].items() if line > bool(declared)}
+    delimiter, rows = head_rows(head, hints.reading.delimiter)
     layout = _find_header(rows, delimiter, hints, name)
     if delimiter == ",":
         return layout
     cells = (cell for line, row in rows.items() if line >= layout.first_line for cell in row)
     return layout._replace(decimal=decimal_sign(cells))
+
+
+def head_rows(head: bytes, given: str | None) -> tuple[str, Rows]:
+    """The delimiter, and the first rows as it splits them."""
+    declared = re.match(rb'"?sep=([^\w\n"])"?[^\w\n]*\n', head, re.IGNORECASE)
+    if declared and declared[1].isascii():
+        choices: Collection[str] = [declared[1].decode()]
+    else:
+        choices = [given] if given and given.encode() in head else _DELIMITERS
+    tables = {delimiter: _split(head, delimiter) for delimiter in choices}
+    delimiter = max(tables, key=lambda each: _regularity(tables[each]))
+    rows = {line: row for line, row in tables[delimiter].items() if line > bool(declared)}
+    return delimiter, rows
 
 
 def _find_header(rows: Rows, delimiter: str, hints: Hints, name: str) -> Layout:
@@ -69,7 +74,7 @@ def _find_header(rows: Rows, delimiter: str, hints: Hints, name: str) -> Layout:
     return Layout(delimiter, _distinct(columns), line + 1, line)
 
 
-def _head_rows(head: bytes, delimiter: str) -> Rows:
+def _split(head: bytes, delimiter: str) -> Rows:
     batches = csv_records(iter([head[:HEAD_BYTES]]), delimiter, HEAD_BYTES)
     rows = (
         (line, (batch.values.row(row) or b"").decode(errors="replace"))

@@ -7,8 +7,10 @@ from itertools import chain
 
 import numpy as np
 
-from sketches.columns import Ints
+from sketches.columns import Ints, Texts
 from streamapp.events.batch import Records
+from streamapp.events.columns import picked
+from streamapp.events.files.line_ends import LineEnds
 from streamapp.events.files.lines import filled, line_spans, records_at, whole_lines
 
 
@@ -21,7 +23,9 @@ def cells_of(row: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def csv_records(blocks: Iterator[bytes], delimiter: str, longest: int) -> Iterator[Records]:
+def csv_records(
+    blocks: Iterator[bytes], delimiter: str, longest: int, line_ends: LineEnds | None = None
+) -> Iterator[Records]:
     """Every row but blank ones, the header included."""
     sign = delimiter.encode()
     rest, line = b"", 1
@@ -31,8 +35,24 @@ def csv_records(blocks: Iterator[bytes], delimiter: str, longest: int) -> Iterat
         firsts, lasts, done = _rows(data, starts, ends, sign, longest if block else 0)
         rows = filled(data, starts[firsts], ends[lasts], b' \t"' + sign)
         firsts, lasts = firsts[rows], lasts[rows]
-        yield records_at(data, starts[firsts], ends[lasts], firsts + line)
+        records = records_at(data, starts[firsts], ends[lasts], firsts + line)
+        if line_ends:
+            records = _restored(records, np.flatnonzero(lasts > firsts), line_ends)
+            line_ends.forget_before(line + done)
+        yield records
         rest, line = data[starts[done] :] if done < len(starts) else b"", line + done
+
+
+def _restored(records: Records, rows: Ints, line_ends: LineEnds) -> Records:
+    """With the line breaks inside these rows as the file has them."""
+    if not len(rows):
+        return records
+    data, starts, lengths = records.values
+    lines = records.offsets[rows].tolist()
+    added = Texts.of(map(line_ends.restored, picked(records.values, rows), lines))
+    starts[rows], lengths[rows] = added.starts + len(data), added.lengths
+    joined = data.tobytes() + added.data.tobytes()
+    return records_at(joined, starts, starts + lengths, records.offsets)
 
 
 def _rows(data: bytes, starts: Ints, ends: Ints, sign: bytes, wait: int) -> tuple[Ints, Ints, int]:

@@ -21,6 +21,18 @@ def rows_of(records: Records, keep: NDArray[np.bool_]) -> Records:
     return records_at(data.data, starts[keep], (starts + lengths)[keep], records.offsets[keep])
 
 
+def without(records: Records, header: bytes | None) -> NDArray[np.bool_]:
+    """The rows that are not this one. Files that were joined keep each one's header."""
+    keep = np.ones(len(records), bool)
+    if header:
+        data, starts, lengths = records.values
+        alike = np.flatnonzero(lengths == len(header))
+        for place, byte in enumerate(header):
+            alike = alike[data[starts[alike] + place] == byte]
+        keep[alike] = False
+    return keep
+
+
 def whole_lines(blocks: Iterator[bytes], longest: int) -> Iterator[bytes]:
     """Blocks that end in `\\n`. A line past `longest` may lose its end, but stays too long."""
     rest = b""

@@ -14,7 +14,8 @@ from streamapp.events.files.csv_rows import csv_records
 from streamapp.events.files.forms import HEAD_BYTES, form_of
 from streamapp.events.files.hints import Hints
 from streamapp.events.files.json_documents import document_records
-from streamapp.events.files.lines import line_records, rows_of
+from streamapp.events.files.line_ends import LineEnds
+from streamapp.events.files.lines import line_records, rows_of, without
 from streamapp.events.files.raw import RawFile
 from streamapp.events.files.text import ENCODING_ADVICE, has_utf8_letters, not_utf8, utf8_blocks
 
@@ -39,8 +40,9 @@ class EventFile:
         self.raw = RawFile(name, live)
         self.name = self.raw.name
         self._hints, self._longest, self._warn = hints, limits.record_bytes, warn
+        self._line_ends = LineEnds()
         try:
-            blocks = utf8_blocks(self.raw.blocks(), hints.reading.encoding)
+            blocks = utf8_blocks(self.raw.blocks(), hints.reading.encoding, self._line_ends)
             head = next(blocks, b"")
             while not live and len(head) < HEAD_BYTES and (more := next(blocks, b"")):
                 head += more
@@ -49,6 +51,8 @@ class EventFile:
         except BaseException:
             self.close()
             raise
+        if self._layout is None:
+            self._line_ends.stop()
         self._blocks = self._checked(chain([head], blocks))
 
     def close(self) -> None:
@@ -85,17 +89,11 @@ class EventFile:
 
     def _csv_batches(self, layout: Layout) -> Iterator[Records]:
         header = None
-        for records in csv_records(self._blocks, layout.delimiter, self._longest):
+        for records in csv_records(self._blocks, layout.delimiter, self._longest, self._line_ends):
             keep = records.offsets >= layout.first_line
             for row in np.flatnonzero(records.offsets == layout.header_line).tolist():
                 header = records.values.row(row)
-            if header:  # files that were joined keep each one's header
-                data, starts, lengths = records.values
-                alike = np.flatnonzero(lengths == len(header))
-                for place, byte in enumerate(header):
-                    alike = alike[data[starts[alike] + place] == byte]
-                keep[alike] = False
-            yield rows_of(records, keep)
+            yield rows_of(records, keep & without(records, header))
 
     def _checked(self, blocks: Iterator[bytes]) -> Iterator[bytes]:
         """JSON and logs are UTF-8 by custom, so other bytes are damage. In CSV they are letters."""

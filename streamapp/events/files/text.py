@@ -7,6 +7,7 @@ from itertools import chain
 
 from streamapp.config.document import marked_encoding
 from streamapp.errors import ConfigError
+from streamapp.events.files.line_ends import LineEnds
 
 ENCODING_ADVICE = (
     'name the file\'s code page, as in encoding = "cp1252" in the job, '
@@ -17,7 +18,9 @@ ENCODING_ADVICE = (
 codecs.register_error("streamapp.invalid", lambda error: ("\udcff", error.end))
 
 
-def utf8_blocks(blocks: Iterator[bytes], encoding: str | None) -> Iterator[bytes]:
+def utf8_blocks(
+    blocks: Iterator[bytes], encoding: str | None, line_ends: LineEnds | None = None
+) -> Iterator[bytes]:
     """What the file shows outranks `encoding`. Without either, the bytes pass as they are."""
     head = next(blocks, b"")
     blocks = chain([head], blocks)
@@ -29,7 +32,7 @@ def utf8_blocks(blocks: Iterator[bytes], encoding: str | None) -> Iterator[bytes
         raise ConfigError(f"encoding: {codec!r} is not known; {ENCODING_ADVICE}") from None
     if not codecs.lookup(codec).name.startswith("utf-8"):
         blocks = _transcoded(blocks, codec)
-    return _tidied(blocks)
+    return (_tidy(block, line_ends) for block in _recut(blocks))
 
 
 def not_utf8(data: bytes) -> int | None:
@@ -62,7 +65,7 @@ def _transcoded(blocks: Iterator[bytes], codec: str) -> Iterator[bytes]:
         raise ConfigError(f"encoding: the file is not in {codec}") from None
 
 
-def _tidied(blocks: Iterator[bytes]) -> Iterator[bytes]:
+def _recut(blocks: Iterator[bytes]) -> Iterator[bytes]:
     """Each block ends with a line, unless that line is longer than the block."""
     rest = b""
     for block in blocks:
@@ -74,16 +77,19 @@ def _tidied(blocks: Iterator[bytes]) -> Iterator[bytes]:
             cut = limit
         data, rest = data[:cut], data[cut:]
         if data:
-            yield _tidy(data)
+            yield data
     # Ctrl-Z ends a file that DOS tools joined.
     if rest := rest.rstrip(b"\x1a"):
-        yield _tidy(rest)
+        yield rest
 
 
-def _tidy(data: bytes) -> bytes:
+def _tidy(original: bytes, line_ends: LineEnds | None) -> bytes:
+    data = original
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if not data.isascii() and codecs.BOM_UTF8 in data:
         # Files that were joined keep each one's mark.
         data = re.sub(b"(?m)^(?:%s)+" % codecs.BOM_UTF8, b"", data)
+    if line_ends is not None:
+        line_ends.note(original, data)
     return data
