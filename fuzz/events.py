@@ -92,7 +92,7 @@ _READERS = {
 _LOG, _THEIR_LOG = AccessLog(LIMITS, Reading()), apachelogs.LogParser(apachelogs.COMBINED)
 _TIME_READINGS = [
     Reading(timezone="America/St_Johns"),
-    *(Reading(time_unit=u) for u in ("s", "us")),
+    *(Reading(time_unit=u) for u in ("s", "us", "ticks")),
 ]
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -230,6 +230,9 @@ SEEDS = {
     check_time: [
         *(b"2016-02-29T00:46:58.771Z", b"2015-11-01 01:30:00", b"2100-02-28T23:59:59,5-03:30"),
         *(b"17/May/2015:10:05:03 +0200", b"1442018818.771", b"1442018818771000", b"20150912"),
+        *(b"[2024,2,29,12,0,5,123456789]", b"[2026, 3, 1]", b"/Date(1772366405000+0100)/"),
+        *(b"2026-03-01 12:00:05.1 +0100 CET m=+0.02", b"Feb 29 12:00:05.5", b"Mar  1 02:00:05"),
+        b"639079632050000000",
     ],
     check_number: [b"-12345", b"1.250", b"1.234,5", b"9223372036854775807", b"1e3"],
     check_joining: [b'a|"b\\|\x01\n', b"a||a"],

@@ -1,7 +1,9 @@
 # The usual forms of a time. times.py defines them all.
 
 cdef int64_t LATEST = 253_402_300_799_999
-cdef int BY_SIZE = 99
+cdef int64_t YEAR_ONE = -62_135_596_800_000
+cdef int BY_SIZE = 99, TICKS = -4, ANY_YEAR = 2000
+cdef int YEARLESS = LOCAL + 1  # a mark, as in conversions.py
 
 
 def read_times(texts, shift):
@@ -17,14 +19,20 @@ def read_times(texts, shift):
         if length <= 0:
             continue
         p = text_at(&column, row)
-        if length > 40:
+        if length > 100:
             mark[row] = LEFT
         elif length >= 19 and p[4] == c'-':
             mark[row] = iso_time(p, length, time + row)
         elif length == 26 and p[2] == c'/':
             mark[row] = log_time(p, time + row)
-        else:
+        elif is_digit(p[0]):
             mark[row] = epoch_time(p, length, power, time + row)
+        elif p[0] == c'[':
+            mark[row] = array_time(p, length, time + row)
+        elif p[0] == c'/':
+            mark[row] = microsoft_time(p, length, time + row)
+        else:
+            mark[row] = syslog_time(p, length, time + row)
     return times, marks
 
 
@@ -50,9 +58,13 @@ cdef inline int epoch_time(Place p, int length, int power, int64_t* time) noexce
             return LEFT
         if (length == 8 or length == 12 or length == 14) and 19 <= two(p) <= 20:
             return LEFT  # it may be a date
+        if digits == 18 and two(p) < 67:
+            return LEFT  # it may be ticks
         power = 3 if digits <= 11 else 0 if digits <= 14 else -3 if digits <= 17 else -6
     if power == 3:
         number = min(number, <uint64_t>LATEST) * 1000 + millis
+    elif power == TICKS:
+        number = number // 10_000 + <uint64_t>YEAR_ONE  # before 1970 it wraps, and is left
     elif power:
         number = number // 1000 if power == -3 else number // 1_000_000
     if number > <uint64_t>LATEST:
@@ -71,7 +83,10 @@ cdef inline int iso_time(Place p, int length, int64_t* time) noexcept:
     if p[7] != c'-' or (p[10] != c'T' and p[10] != c' '):
         return LEFT
     if at < length and not (at + 1 == length and p[at] == c'Z'):
-        if not zone_offset(p + at, length - at, &offset):
+        if p[at] == c' ':
+            if not go_zone(p + at, length - at, &offset):
+                return LEFT
+        elif not zone_offset(p + at, length - at, &offset):
             return LEFT
     if not moment(two(p) * 100 + two(p + 2), two(p + 5), two(p + 8), p + 11, time):
         return LEFT
@@ -79,11 +94,89 @@ cdef inline int iso_time(Place p, int length, int64_t* time) noexcept:
     return LOCAL if at == length else DONE
 
 
-cdef inline int log_time(Place p, int64_t* time) noexcept:
+cdef inline bint go_zone(Place p, int length, int* offset) noexcept:
+    """As in " +0000 UTC m=+0.02", which may end after the offset or the name."""
+    cdef int at = 7
+    if length < 6 or not zone_offset(p + 1, 5, offset):
+        return False
+    if length == 6:
+        return True
+    while at < length and c'A' <= p[at] <= c'Z':
+        at += 1
+    if p[6] != c' ' or not 9 <= at <= 12:
+        return False
+    if length - at > 4 and not memcmp(p + at, b" m=+", 4):
+        at += 4
+        while at < length and (is_digit(p[at]) or p[at] == c'.'):
+            at += 1
+    return at == length
+
+
+cdef inline int array_time(Place p, int length, int64_t* time) noexcept:
+    cdef uint64_t[7] parts = [0, 0, 0, 0, 0, 0, 0]
+    cdef int at = 1, count = 0, digits, i
+    cdef uint8_t[8] clock
+    while at < length and count < 7:
+        at += p[at] == c' '
+        digits = leading_digits(p + at, length - at, &parts[count])
+        at += digits + 1
+        if not 0 < digits <= (4 if count == 0 else 9 if count == 6 else 2) or at > length:
+            return LEFT
+        if p[at - 1] != (c']' if at == length else c','):
+            return LEFT
+        count += 1
+    if at < length or count < 3:
+        return LEFT
+    for i in range(3):
+        clock[3 * i], clock[3 * i + 1] = c'0' + parts[3 + i] // 10, c'0' + parts[3 + i] % 10
+    clock[2] = clock[5] = c':'
+    if not moment(parts[0], parts[1], parts[2], clock, time):
+        return LEFT
+    time[0] += parts[6] // 1_000_000
+    return LOCAL
+
+
+cdef inline int microsoft_time(Place p, int length, int64_t* time) noexcept:
+    cdef uint64_t number
+    cdef int offset
+    if length < 9 or memcmp(p, b"/Date(", 6) or memcmp(p + length - 2, b")/", 2):
+        return LEFT
+    cdef int digits = leading_digits(p + 6, length - 8, &number), rest = length - 8 - digits
+    if not digits or number > <uint64_t>LATEST:
+        return LEFT
+    if rest and not (rest == 5 and zone_offset(p + 6 + digits, 5, &offset)):
+        return LEFT
+    time[0] = number
+    return DONE
+
+
+cdef inline int syslog_time(Place p, int length, int64_t* time) noexcept:
+    cdef int millis, day, at = 7
+    if length < 14 or p[3] != c' ':
+        return LEFT
+    if p[5] == c' ':
+        day, at = p[4] - c'0' if is_digit(p[4]) else 0, 6
+    else:
+        day = p[5] - c'0' if p[4] == c' ' and is_digit(p[5]) else two(p + 4)
+    if p[at - 1] != c' ' or at + 8 + fraction(p + at + 8, length - at - 8, &millis) != length:
+        return LEFT
+    if not moment(ANY_YEAR, month_named(p), day, p + at, time):
+        return LEFT
+    time[0] += millis
+    return YEARLESS
+
+
+cdef inline int month_named(Place p) noexcept:
+    """Or else 13."""
     cdef Place names = <Place>b"JanFebMarAprMayJunJulAugSepOctNovDec"
-    cdef int month = 1, offset = 0
-    while month <= 12 and memcmp(p + 3, names + 3 * (month - 1), 3):
+    cdef int month = 1
+    while month <= 12 and memcmp(p, names + 3 * (month - 1), 3):
         month += 1
+    return month
+
+
+cdef inline int log_time(Place p, int64_t* time) noexcept:
+    cdef int month = month_named(p + 3), offset = 0
     if p[6] != c'/' or p[11] != c':' or p[20] != c' ' or not zone_offset(p + 21, 5, &offset):
         return LEFT
     if not moment(two(p + 7) * 100 + two(p + 9), month, two(p), p + 12, time):

@@ -1,10 +1,8 @@
 """Columns of text as times, numbers, keys and items."""
 
 from collections.abc import Callable, Iterable, Sequence
-from datetime import datetime, timedelta
 from functools import partial
 from typing import Any, NamedTuple
-from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,11 +12,13 @@ from streamapp.config.reading import Reading
 from streamapp.events import _converting
 from streamapp.events.batch import NO_TIME
 from streamapp.events.columns import picked
-from streamapp.events.times import UNIT_SHIFTS, milliseconds, time_reader
+from streamapp.events.epochs import UNIT_SHIFTS
+from streamapp.events.times import LATEST, undated_reader, zone_of
 from streamapp.events.values import expects_point, number_of, weight_of
+from streamapp.events.yearless import Yearless, dated, from_local
 
-#: What a kernel says of a row: read, left to Python, or a time that lacks its zone.
-_DONE, _LEFT, _LOCAL = range(3)
+#: What a kernel says of a row: read, left to Python, or a time that lacks its zone or its year.
+_DONE, _LEFT, _LOCAL, _YEARLESS = range(4)
 
 
 class Faults(NamedTuple):
@@ -28,22 +28,51 @@ class Faults(NamedTuple):
     causes: list[str]
 
 
-def times_of(column: Texts, reading: Reading) -> tuple[Ints, Faults]:
+def times_of(
+    column: Texts, reading: Reading, near: Ints | int | None = None
+) -> tuple[Ints, Faults]:
+    """`near` is each row's record time, or now. It settles the year of a time that has none."""
     if reading.time_format:
         times, left = np.full(len(column.starts), NO_TIME, np.int64), column.lengths > 0
     else:
         times, marks = _converting.read_times(column, UNIT_SHIFTS.get(reading.time_unit or ""))
+        if not marks.any():
+            return times, Faults([], [])
         left = marks == _LEFT
         if reading.timezone and (local := marks == _LOCAL).any():
-            times[local] = _from_local(times[local], ZoneInfo(reading.timezone))
-    return times, _one_by_one(column, left, times, time_reader(reading))
+            times[local] = from_local(times[local], zone_of(reading))
+        if len(rows := np.flatnonzero(marks == _YEARLESS)):
+            times[rows] = dated(times[rows], zone_of(reading), _near_rows(near, rows))
+    return times, _left_times(column, left, times, reading, near)
 
 
-def _from_local(times: Ints, zone: ZoneInfo) -> Ints:
-    seconds, places = np.unique(times // 1000, return_inverse=True)
-    moments = (datetime(1970, 1, 1) + timedelta(seconds=each) for each in seconds.tolist())
-    starts = np.array([milliseconds(moment, zone) for moment in moments], np.int64)
-    return starts[places] + times % 1000
+def _left_times(
+    column: Texts, left: NDArray[np.bool_], times: Ints, reading: Reading, near: Ints | int | None
+) -> Faults:
+    if not left.any():
+        return Faults([], [])
+    read_undated = undated_reader(reading)
+    yearless: list[Yearless] = []
+
+    def read(text: str) -> int:
+        """Past LATEST, it is a place in `yearless`, for the same text may be of several years."""
+        time = read_undated(text)
+        if not isinstance(time, Yearless):
+            return time
+        yearless.append(time)
+        return LATEST + len(yearless)
+
+    faults = _one_by_one(column, left, times, read)
+    for zone in {each.zone for each in yearless}:
+        rows = np.flatnonzero(times > LATEST)
+        rows = rows[np.array([each.zone == zone for each in yearless])[times[rows] - LATEST - 1]]
+        undated = np.array([each.time for each in yearless])[times[rows] - LATEST - 1]
+        times[rows] = dated(undated, zone, _near_rows(near, rows))
+    return faults
+
+
+def _near_rows(near: Ints | int | None, rows: Ints) -> Ints | int | None:
+    return near[rows] if isinstance(near, np.ndarray) else near
 
 
 def numbers_of(column: Texts, reading: Reading) -> tuple[Floats, Faults]:

@@ -1,25 +1,26 @@
 """Times as people write them, read into epoch milliseconds."""
 
-import math
 import re
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from decimal import ROUND_FLOOR, Context, Decimal
 from typing import Any
 from zoneinfo import ZoneInfo
 
+import numpy as np
+
 from streamapp.config.reading import Reading
+from streamapp.events.epochs import YEAR_ONE, epoch_time
 from streamapp.events.values import shown, text_of
+from streamapp.events.yearless import ANY_YEAR, Yearless, dated
 
 #: The years 1 to 9999.
-EARLIEST, LATEST = -62_135_596_800_000, 253_402_300_799_999
-#: The power of ten that takes each unit to milliseconds.
-UNIT_SHIFTS = {"s": 3, "ms": 0, "us": -3, "ns": -6}
+EARLIEST, LATEST = YEAR_ONE, 253_402_300_799_999
+#: An unset time of Go or .NET is the start of the year 1, in some zone.
+_ZERO_WITHIN = 86_400_000
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MILLISECOND = timedelta(milliseconds=1)
-_EXACT = Context(prec=500, rounding=ROUND_FLOOR)
 _MONTH_NAMES = (
     "january february march april may june july august september october november december"
 )
@@ -33,10 +34,12 @@ _CLOCK = (
     r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?"
     r"(?:[ \u202f]?(?P<half>[AP])M)?"
 )
-# After an offset, Go adds the zone's abbreviation, Java its name, and JavaScript a description.
+# After an offset, Go adds the zone's abbreviation and its monotonic clock, Java the zone's name,
+# and JavaScript a description.
 _ZONE = (
     r"(?: ?(?:GMT|UTC)?(?P<sign>[-+])(?P<hours>\d\d?)(?::?(?P<minutes>[0-5]\d))?"
-    r"(?: [A-Z]{2,5}| \(.*\))?| ?(?P<zone>[A-Z]{1,5}))?(?:(?(sign)|(?<=Z))\[[\w/+-]+\])?"
+    r"(?: (?:[A-Z]{2,5}|[-+]\d\d(?:\d\d)?)(?: m=[-+][\d.]+)?| \(.*\))?"
+    r"| ?(?P<zone>[A-Z]{1,5}))?(?:(?(sign)|(?<=Z))\[[\w/+-]+\])?"
 )
 _TIME = rf"(?:(?:[T_:]|,? +){_CLOCK}{_ZONE}|(?P<utc>Z))?"
 _WEEKDAY = r"(?:(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]*,? +)?"
@@ -47,10 +50,12 @@ _FORMS = [
         _WEEKDAY + r"(?P<day>\d\d?)[-/ ](?P<month>[a-z]{3,9})[-/ ](?P<year>\d{4})" + _TIME,
         _WEEKDAY + r"(?P<month>[a-z]{3,9}) +(?P<day>\d\d?),? (?P<year>\d{4})" + _TIME,
         rf"{_WEEKDAY}(?P<month>[a-z]{{3}}) +(?P<day>\d\d?) {_CLOCK}{_ZONE} (?P<year>\d{{4}})",
+        rf"{_WEEKDAY}(?P<month>[a-z]{{3,9}}) +(?P<day>\d\d?),? +{_CLOCK}{_ZONE}",
+        rf"{_WEEKDAY}(?P<day>\d\d?)[-/ ](?P<month>[a-z]{{3,9}}),? +{_CLOCK}{_ZONE}",
     )
 ]
 _COULD_BE_TIME = re.compile(
-    rf"[-+\[]?(?:[0-9]|Mon|Tue|Wed|Thu|Fri|Sat|Sun|{'|'.join(_MONTHS)})",
+    rf"\\?/Date|\[\s|[-+\[]?(?:[0-9]|Mon|Tue|Wed|Thu|Fri|Sat|Sun|{'|'.join(_MONTHS)})",
     re.IGNORECASE,
 ).match
 _UNKNOWN = "is not an epoch, ISO 8601 or access-log time; set time_format"
@@ -59,9 +64,19 @@ _NUMERIC = re.compile(
 ).fullmatch
 _OTHER_ISO = re.compile(r"[0-9]{8}T|[0-9]{4}-?W|[0-9-]{10}T[0-9]{2}(?![:.,])").match
 _DAY_OR_MONTH = re.compile(r"[0-9]{1,2}([-/.])[0-9]{1,2}\1[0-9]{2}").match
-_DATE_DIGITS = re.compile(
-    r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(([01]\d|2[0-3])([0-5]\d){1,2})?", re.ASCII
+#: Jackson's year, month, day, hour, minute, second and nanosecond.
+_ARRAY = re.compile(
+    r"\[\s*\d{4}(?:(?:\s*,\s*\d\d?){2,4}|(?:\s*,\s*\d\d?){5}(?:\s*,\s*\d{1,9})?)\s*\]", re.ASCII
 ).fullmatch
+#: The number is UTC. The offset only says where the sender was.
+_MICROSOFT = re.compile(r"\\?/Date\((-?[0-9]+)(?:[-+][0-9]{4})?\)\\?/").fullmatch
+_ONLY_DATE = re.compile(r"%d([-/.])%m\1%[Yy]|%m([-/.])%d\2%[Yy]").fullmatch
+_DATE_CODES = {
+    "%d": r"(?P<day>\d\d?)",
+    "%m": r"(?P<month>\d\d?)",
+    "%Y": r"(?P<year>\d{4})",
+    "%y": r"(?P<year>\d\d)",
+}
 
 
 def parse_time(value: Any) -> int:
@@ -71,21 +86,45 @@ def parse_time(value: Any) -> int:
 
 def time_reader(reading: Reading) -> Callable[[Any], int]:
     """Like `parse_time`, under a job's `time_format`, `time_unit` and `timezone`."""
-    zone = ZoneInfo(reading.timezone) if reading.timezone else UTC
+    read_undated = undated_reader(reading)
 
     def read(value: Any) -> int:
+        time = read_undated(value)
+        if isinstance(time, Yearless):
+            return int(dated(np.array([time.time]), time.zone, None)[0])
+        return time
+
+    return read
+
+
+def zone_of(reading: Reading) -> tzinfo:
+    return ZoneInfo(reading.timezone) if reading.timezone else UTC
+
+
+def undated_reader(reading: Reading) -> Callable[[Any], int | Yearless]:
+    """Like `time_reader`, but the year of a time that has none is left to the caller."""
+    zone, after_date = zone_of(reading), _with_any_clock(reading.time_format or "")
+
+    def read(value: Any) -> int | Yearless:
+        time: int | Yearless
         text = (value if type(value) is str else (text_of(value) or b"").decode()).strip()
         if not (reading.time_format or _COULD_BE_TIME(text)):  # junk must be cheap to refuse
             raise ValueError(f"{shown(text)} {_UNKNOWN}")
         try:
             if len(text) > 100:
                 raise ValueError("is too long for a time")
-            if reading.time_format:
+            if after_date and (found := after_date.fullmatch(text)):
+                time = milliseconds(_moment(found.groupdict()), zone)
+            elif reading.time_format:
                 time = _formatted(text, reading.time_format, zone)
             elif _NUMERIC(text):
-                time = _epoch(text, reading)
+                time = epoch_time(text, reading.time_unit)
             else:
                 time = _written(text, zone)
+            if isinstance(time, Yearless):
+                return time
+            if abs(time - YEAR_ONE) < _ZERO_WITHIN:
+                raise ValueError("is the zero time of Go and .NET, which stands for no time")
             if not EARLIEST <= time <= LATEST:
                 raise ValueError("is outside the years 1 to 9999; check time_unit")
         except ValueError as error:
@@ -100,6 +139,14 @@ def milliseconds(moment: datetime, zone: tzinfo) -> int:
     return ((moment if moment.tzinfo else moment.replace(tzinfo=zone)) - _EPOCH) // _MILLISECOND
 
 
+def _with_any_clock(form: str) -> re.Pattern[str] | None:
+    """A `time_format` such as %d/%m/%Y gives the order, and the clock needs no codes."""
+    if not _ONLY_DATE(form):
+        return None
+    date = re.escape(form[2]).join(_DATE_CODES[code] for code in form.split(form[2]))
+    return re.compile(date + _TIME, re.ASCII | re.IGNORECASE)
+
+
 def _formatted(text: str, form: str, zone: tzinfo) -> int:
     try:
         return milliseconds(datetime.strptime(text, form), UTC if _says_utc(text, form) else zone)
@@ -112,22 +159,18 @@ def _says_utc(text: str, form: str) -> bool:
     return text.endswith(("UTC", "GMT")) or (form.endswith("Z") and text.endswith("Z"))
 
 
-def _epoch(text: str, reading: Reading) -> int:
-    if not reading.time_unit and _DATE_DIGITS(text):
-        form = "%Y%m%d%H%M%S"[: len(text) - 2]
-        raise ValueError(f'may be a date or an epoch time; set time_format = "{form}" or time_unit')
-    number = Decimal(text.replace(",", "."))
-    digits = number.adjusted() + 1 if number else 0
-    unit = "s" if digits <= 11 else "ms" if digits <= 14 else "us" if digits <= 17 else "ns"
-    shifted = number.scaleb(UNIT_SHIFTS[reading.time_unit or unit], _EXACT)
-    return math.floor(shifted)
-
-
-def _written(text: str, zone: tzinfo) -> int:
+def _written(text: str, zone: tzinfo) -> int | Yearless:
     bare = text[1:-1] if text[0] == "[" and text[-1] == "]" else text
     for form in _FORMS:
         if found := form(bare):
-            return milliseconds(_moment(found.groupdict()), zone)
+            moment = _moment(found.groupdict())
+            if "year" in found.re.groupindex:
+                return milliseconds(moment, zone)
+            return Yearless(milliseconds(moment.replace(tzinfo=None), UTC), moment.tzinfo or zone)
+    if _ARRAY(text):
+        return milliseconds(_from_array(bare), zone)
+    if found := _MICROSOFT(text):
+        return int(found[1])
     if _OTHER_ISO(text):
         with suppress(ValueError):
             return milliseconds(datetime.fromisoformat(text), zone)
@@ -138,6 +181,21 @@ def _written(text: str, zone: tzinfo) -> int:
             f'"{day_first}{found[1]}%Y %H:%M:%S" or "{month_first}{found[1]}%Y %H:%M:%S"'
         )
     raise ValueError(_UNKNOWN)
+
+
+def _from_array(text: str) -> datetime:
+    year, month, day, hour, minute, second, nanos = [*map(int, text.split(",")), 0, 0, 0, 0][:7]
+    try:
+        return datetime(year, month, day, hour, minute, second, nanos // 1000)
+    except ValueError:
+        raise ValueError("is not on the calendar or the clock") from None
+
+
+def _year(text: str | None) -> int:
+    """Two digits are read as `strptime` reads them."""
+    if text is None:
+        return ANY_YEAR
+    return int(text) if len(text) == 4 else 1969 + (int(text) - 69) % 100
 
 
 def _moment(parts: dict[str, Any]) -> datetime:
@@ -156,7 +214,7 @@ def _moment(parts: dict[str, Any]) -> datetime:
             offset = timedelta(hours=int(parts["hours"]), minutes=int(parts["minutes"] or 0))
             zone = timezone(-offset if parts["sign"] == "-" else offset)
         return datetime(
-            int(parts["year"]),
+            _year(parts.get("year")),
             int(month) if month.isdigit() else _MONTHS.get(month.lower(), 0),
             int(parts["day"]),
             hour,

@@ -1,9 +1,17 @@
-from datetime import UTC, datetime
+import random
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
 
+import numpy as np
 import pytest
 
+from sketches.columns import Texts
 from streamapp.config.reading import Limits, Reading, Registry
 from streamapp.errors import ConfigError
+from streamapp.events import yearless
+from streamapp.events.batch import NO_TIME
+from streamapp.events.conversions import times_of
 from streamapp.events.times import parse_time
 from tests.events.jobs import decode, details, fates
 
@@ -32,6 +40,10 @@ def times(*values, **job):
         "2015-09-12 00:46:58.771 UTC",
         "2015/9/12 0:46:58.771",
         "20150912T004658.771Z",
+        *("[2015,9,12,0,46,58,771000000]", "[ 2015, 9, 12, 0, 46, 58, 771999999 ]"),
+        *("/Date(1442018818771)/", "/Date(1442018818771-0500)/", "\\/Date(1442018818771)\\/"),
+        "2015-09-12 00:46:58.771000001 +0000 UTC m=+0.020000001",
+        "2015-09-12 03:46:58.771 +0300 +03 m=-1.5",
         datetime(2015, 9, 12, 0, 46, 58, 771000, UTC).isoformat(),
     ],
 )
@@ -70,6 +82,68 @@ def test_a_timezone_is_for_times_that_name_none():
     )
 
 
+def test_an_array_is_a_local_time():
+    arrays = "[2015,9,12]", "[2015,9,12,2,46]", "[2015,9,12,2,46,58]"
+    assert times(*arrays, timezone="Europe/Berlin") == [T - 10_018_000, T - 58_000, T]
+
+
+def test_ticks():
+    assert times(639079632050019999, time_unit="ticks") == times("2026-03-01T12:00:05.001Z")
+    assert times(639079632050000000, time_unit="ns") == [639079632050]
+    assert times(946684800 * 10**9) == times("2000-01-01")
+    zero, small = details(decode({"t": 0}, {"t": T}, time_unit="ticks"))
+    assert "no time" in zero
+    assert "too small" in small
+
+
+@pytest.mark.parametrize(
+    ("text", "near", "expected"),
+    [
+        ("Mar  1 12:00:05", "2026-03-01T12:00:00Z", "2026-03-01T12:00:05Z"),
+        ("Mar 1 12:00:05.25", "2026-02-27", "2025-03-01T12:00:05.25Z"),
+        ("Dec 31 23:59:59", "2026-01-01", "2025-12-31T23:59:59Z"),
+        ("Jan 01 09:00:00", "2025-12-31T23:00:00Z", "2026-01-01T09:00:00Z"),
+        ("Feb 29 00:00:00", "2104-01-01", "2096-02-29"),
+        ("Sun, 1 Mar 12:00:05 +0100", "2026-06-01", "2026-03-01T11:00:05Z"),
+    ],
+)
+def test_a_time_without_a_year(text, near, expected):
+    found, _ = times_of(Texts.of([text.encode()]), Reading(), parse_time(near))
+    assert found.tolist() == [parse_time(expected)]
+
+
+def test_without_a_usable_record_time_now_settles_the_year(monkeypatch):
+    monkeypatch.setattr(yearless, "wall_time", lambda: T)
+    near = np.array([NO_TIME, -1, T // 1000, T * 1000])
+    assert times_of(Texts.of([b"Sep 12 00:46:58"] * 4), Reading(), near)[0].tolist() == [T] * 4
+    assert parse_time("Sep 12 00:46:58") == T
+
+
+@pytest.mark.parametrize("zone", ["UTC", "Pacific/Kiritimati", "America/St_Johns"])
+def test_each_row_gets_the_latest_year_that_its_record_time_allows(zone):
+    rng, texts, near, expected = random.Random(zone), [], [], []
+    for _ in range(2000):
+        moment = datetime(2024, 1, 1) + timedelta(hours=7 * rng.randrange(1255))
+        form = rng.choice(["%b %d %H:%M:%S", "%d %B %H:%M", "%b %d %H:%M:%S UTC"])
+        texts.append(moment.strftime(form).encode())
+        near.append(T + rng.randrange(10**11))
+        options = []
+        for year in range(2008, 2021):
+            with suppress(ValueError):
+                local = moment.replace(year, tzinfo=UTC if "UTC" in form else ZoneInfo(zone))
+                options.append(int(local.timestamp()) * 1000)
+        expected.append(max(each for each in options if each <= near[-1] + 86_400_000))
+    found, _ = times_of(Texts.of(texts), Reading(timezone=zone), np.array(near))
+    assert found.tolist() == expected
+
+
+def test_a_format_of_only_the_date_takes_any_clock():
+    clocks = "9/12/2015 12:46:58 AM", "09/12/2015, 02:46:58.0000001 +02:00", "09/12/2015"
+    assert times(*clocks, time_format="%m/%d/%Y") == [T, T, T - 2_818_000]
+    assert times("12.09.15 00:46:58", time_format="%d.%m.%y") == [T]
+    assert fates(decode({"t": "09/13/2015 00:46"}, time_format="%d/%m/%Y")) == ["bad-time"]
+
+
 def test_a_format():
     berlin = {"timezone": "Europe/Berlin"}
     assert times("12/09/2015 02:46:58", time_format="%d/%m/%Y %H:%M:%S", **berlin) == [T]
@@ -89,7 +163,16 @@ def test_a_format():
         ("2015-09-12 00:46:58 CST", "timezone"),
         ("2015-02-29T00:00:00Z", "calendar"),
         ("2015-09-12T24:30:00Z", "clock"),
-        ("Sep 12 00:46:58", "set time_format"),
+        ("Feb 30 00:46:58", "calendar"),
+        ("Sep 12 00:46:58 CST", "timezone"),
+        ("[2015,13,1]", "calendar"),
+        ("[2015,9]", "set time_format"),
+        (639079632050000000, 'time_unit = "ticks"'),
+        (134168400050000000, "Windows file time"),
+        ("0001-01-01T00:00:00Z", "no time"),
+        ("0001-01-01 00:53:28 +0053 LMT", "no time"),
+        ("0001-01-01T00:00:00+01:00", "no time"),
+        ("/Date(-62135596800000)/", "no time"),
         ("1,442", "set time_format"),
         (True, "set time_format"),
         (10**30, "time_unit"),
