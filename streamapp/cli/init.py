@@ -74,7 +74,8 @@ def command(
 def _sample_file(name: str, reading: Reading) -> Sample:
     with closing(EventFile(name, Hints(reading), Limits(), say)) as file:
         sample = sample_file(Path(file.name).name, file.batches(), file.reading_for(reading))
-    return sample._replace(reading=replace(sample.reading, encoding=reading.encoding))
+    reading = replace(sample.reading, encoding=reading.encoding)
+    return sample._replace(reading=reading, date_format=file.date_format)
 
 
 def _write_new(path: Path, text: bytes) -> None:

@@ -22,7 +22,7 @@ class Pace:
         """Finds the time in the `first` batch, as `init` does."""
         clock = require_clock(fields_of(sample_file(name, [first], reading).events), reading, field)
         assert clock is not None
-        job = Job("replay", "", Window(1, 1), (), clock.field.name, reading=clock.reading)
+        job = Job("replay", "", Window(1, 1), (), clock.source, reading=clock.reading)
         self._decoder, self._speed = Decoder([job], Limits()), speed
         self._origin: tuple[int, float] | None = None
 

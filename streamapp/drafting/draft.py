@@ -22,10 +22,13 @@ def draft(
     sample: Sample, topic: str, kafka: Kafka, registry: Registry | None, time: str | None
 ) -> str:
     fields = fields_of(sample.events)
-    clock = timing.require_clock(fields, sample.reading, time, optional=sample.stamps is not None)
+    clock = timing.require_clock(
+        fields, sample.reading, time, sample.stamps is not None, sample.date_format
+    )
     times = clock.times if clock else sample.stamps
     assert times is not None
-    others = [field for field in fields if clock is None or field is not clock.field]
+    taken = (clock.field.name, *clock.field.parts) if clock else ()
+    others = [field for field in fields if field.name not in taken]
     roles = choose_roles(others, keyed=sample.reading.format != "access-log")
     size = timing.window_size(times)
     names = ", ".join(field.name for field in fields[:_LISTED_FIELDS])
@@ -40,7 +43,7 @@ def draft(
         entry("name", slug(topic)),
         entry("topic", topic),
         *settings(clock.reading if clock else sample.reading),
-        entry("time", clock.field.name) if clock else remark("time: the Kafka record's timestamp"),
+        entry("time", clock.source) if clock else remark("time: the Kafka record's timestamp"),
         _key(roles.key),
         _window(size, timing.disorder(times, sample.partitions)),
         "",

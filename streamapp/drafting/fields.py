@@ -18,8 +18,10 @@ _MOST_KEYS = 200
 
 
 class Field:
-    def __init__(self, name: str, values: list[Any]) -> None:
+    def __init__(self, name: str, values: list[Any], parts: tuple[str, ...] = ()) -> None:
         self.name = name
+        #: The fields that it joins, if it is a date and a clock time that are written apart.
+        self.parts = parts
         #: One for each event of the sample, None where it has none.
         self.texts = [_text(value) for value in values]
         self.counts = Counter(filter(None, self.texts))

@@ -1,6 +1,6 @@
 """The first events of a file, or the latest of a topic."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -31,6 +31,8 @@ class Sample(NamedTuple):
     partitions: Ints
     #: Kafka's record times. A file has none.
     stamps: Ints | None = None
+    #: The `time_format` that a field's dates prove in the whole file.
+    date_format: Callable[[str, Reading], str | None] | None = None
 
 
 def sample_file(name: str, batches: Iterable[Records], reading: Reading) -> Sample:

@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,8 +12,11 @@ from sketches.columns import Ints
 from streamapp.config.reading import Reading
 from streamapp.config.section import suggestion
 from streamapp.drafting.fields import Field
+from streamapp.drafting.split_times import joined_times
 from streamapp.errors import ConfigError
 from streamapp.events.batch import NO_TIME
+from streamapp.events.epochs import like_ticks
+from streamapp.events.files.date_order import Contradiction, are_dates, proven_format
 from streamapp.events.files.day_numbers import DAY_NUMBERS, like_day_numbers
 from streamapp.events.times import time_reader
 
@@ -27,6 +30,9 @@ _LOCAL_DATE = re.compile(
     r"\d\d?([/.-])\d\d?\1(\d{4}|\d\d)(?:(,? |T)\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[AP]M)?)?", re.I
 )
 
+#: Gives the `time_format` that a field's dates prove in the whole file.
+Prover = Callable[[str, Reading], str | None]
+
 
 class Clock(NamedTuple):
     field: Field
@@ -35,15 +41,25 @@ class Clock(NamedTuple):
     #: One for each event, or NO_TIME.
     times: Ints
 
+    @property
+    def source(self) -> str | tuple[str, ...]:
+        """A job's `time`."""
+        return self.field.parts or self.field.name
+
 
 def require_clock(
-    fields: Sequence[Field], reading: Reading, named: str | None, optional: bool = False
+    fields: Sequence[Field],
+    reading: Reading,
+    named: str | None,
+    optional: bool = False,
+    prove: Prover | None = None,
 ) -> Clock | None:
     """Raises ConfigError unless a field is found, or is `optional`."""
+    fields = [*joined_times(fields), *fields]
     names = [field.name for field in fields]
     if named and named not in names:
         raise ConfigError(f"--time: no event has the field {named!r}; {suggestion(named, names)}")
-    clock = _find_clock(fields, reading, named)
+    clock = _find_clock(fields, reading, named, prove)
     if clock is None and not optional:
         raise ConfigError(
             f"none of the fields looks like a time: {', '.join(names[:30])}. Name it with --time, "
@@ -52,15 +68,18 @@ def require_clock(
     return clock
 
 
-def _find_clock(fields: Sequence[Field], reading: Reading, named: str | None) -> Clock | None:
+def _find_clock(
+    fields: Sequence[Field], reading: Reading, named: str | None, prove: Prover | None
+) -> Clock | None:
     """Raises ConfigError for a field that looks like the time but cannot be read for certain."""
     ranked, failures = [], []
+    parts = {part for field in fields for part in field.parts}
     for field in fields:
         hinted = bool(_TIME_WORDS.intersection(field.words))
-        if field.name != named and (named or field.share < 0.5):
+        if field.name != named and (named or field.share < 0.5 or field.name in parts):
             continue
         try:
-            settled = _with_format(field, reading)
+            settled = _with_format(field, reading, prove)
             times = _trial(field, settled)
         except ValueError as error:
             if named or hinted or _LOCAL_DATE.fullmatch(next(iter(field.counts))):
@@ -129,19 +148,37 @@ def _trial(field: Field, reading: Reading) -> Ints:
     return np.compress(~unread, times)
 
 
-def _with_format(field: Field, reading: Reading) -> Reading:
+def _with_format(field: Field, reading: Reading, prove: Prover | None) -> Reading:
     """A date such as 13/02/2024 proves that the day comes first. Without one, nothing does."""
-    shape = _LOCAL_DATE.fullmatch(next(iter(field.counts)))
-    if reading.time_format or shape is None:
+    if reading.time_format or reading.time_unit:
         return reading
     texts = list(field.counts)
-    options = [replace(reading, time_format=pattern) for pattern in _both_orders(shape)]
+    if sum(map(like_ticks, texts)) * 2 > len(texts):
+        return replace(reading, time_unit="ticks")
+    if not are_dates(texts[:_TRIAL]):
+        return reading
+    try:
+        date = proven_format(texts)
+    except Contradiction as error:
+        raise ValueError(str(error)) from None
+    if date is None and prove:
+        date = prove((*field.parts, field.name)[0], reading)
+    shape = _LOCAL_DATE.fullmatch(texts[0])
+    patterns = list(_both_orders(shape)) if shape else []
+    if date:
+        # The date's codes alone take any clock, which suits a column whose clocks differ.
+        forms = [*(each for each in patterns if each.startswith(date)), date]
+        options = [replace(reading, time_format=form) for form in forms]
+        return max(options, key=lambda each: int(np.sum(_times(texts, each) != NO_TIME)))
+    options = [replace(reading, time_format=pattern) for pattern in patterns]
+    if not options:
+        return reading
     first, second = (_times(texts, option) != NO_TIME for option in options)
     proofs = [bool(np.any(first & ~second)), bool(np.any(second & ~first))]
     if sum(proofs) == 1:
         return options[proofs.index(True)]
-    patterns = " or ".join(repr(option.time_format) for option in options)
-    raise ValueError(f"{shape[0]!r} could have the day or the month first ({patterns})")
+    listed = " or ".join(map(repr, patterns))
+    raise ValueError(f"{texts[0]!r} could have the day or the month first ({listed})")
 
 
 def _both_orders(shape: re.Match[str]) -> Iterator[str]:

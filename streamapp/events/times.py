@@ -84,6 +84,13 @@ def parse_time(value: Any) -> int:
     return time_reader(Reading())(value)
 
 
+def is_time(text: str) -> bool:
+    with suppress(ValueError):
+        parse_time(text)
+        return True
+    return False
+
+
 def time_reader(reading: Reading) -> Callable[[Any], int]:
     """Like `parse_time`, under a job's `time_format`, `time_unit` and `timezone`."""
     read_undated = undated_reader(reading)

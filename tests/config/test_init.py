@@ -113,3 +113,30 @@ def test_a_login_is_carried_over_without_its_secret(init, tmp_path, monkeypatch)
 def test_the_real_edits(real_data):
     job = job_of(call("init", real_data("wikipedia-edits.jsonl.gz")))
     assert (*choices(job), job.window.size) == ("time", ["channel"], "user", "page", 3_600_000)
+
+
+def drafted(result):
+    assert result.exit_code == 0, result.stderr
+    return tomllib.loads(result.stdout)["jobs"][0]
+
+
+def test_ticks_get_their_unit(init):
+    job = drafted(init(json_lines([{"at": 639079632050000000 + n * 10**7} for n in range(9)])))
+    assert (job["time"], job["time_unit"]) == ("at", "ticks")
+
+
+def test_a_date_is_joined_with_its_clock(init):
+    job = drafted(init("born,Date,Time,user\n1990-01-01,13/03/2026,09:00:05,a\n"))
+    assert (job["time"], job["time_format"]) == (["Date", "Time"], "%d/%m/%Y %H:%M:%S")
+    assert drafted(init("date,wait_time,user\n2026-03-13,09:00,a\n"))["time"] == "date"
+
+
+def test_a_date_beyond_the_sample_settles_the_order(init, monkeypatch):
+    monkeypatch.setattr("streamapp.drafting.sample._MOST_EVENTS", 5)
+    data = "when,user\n" + "3/1/2026 9:00:05 AM,a\n" * 9 + "3/13/2026 9:00:05 AM,a\n"
+    assert drafted(init(data))["time_format"] == "%m/%d/%Y %I:%M:%S %p"
+
+
+def test_clocks_that_differ_get_the_format_of_the_date(init):
+    data = "when,user\n13.03.2026 23:59:58,a\n14.03.2026,b\n"
+    assert drafted(init(data))["time_format"] == "%d.%m.%Y"

@@ -13,11 +13,13 @@ from streamapp.events.files.csv_rows import cells_of, csv_records
 from streamapp.events.files.forms import HEAD_BYTES
 from streamapp.events.files.hints import Hints
 from streamapp.events.formats.csv_lines import folded
+from streamapp.events.times import is_time
 
 _DELIMITERS = ("\t", ";", ",", "|")
 _HEAD_ROWS = 200
 #: A number, a date, a time or an IP address, which a column's name is not.
 _VALUE = re.compile(r"[-+]?[0-9][0-9\W]*|.*[0-9]:[0-9][0-9].*|[0-9]+\W\w+\W[0-9]+")
+_PLAIN_NAME = re.compile(r"[A-Za-z_][\w.()-]*")
 
 #: The rows of a file's head, by their line numbers.
 Rows = dict[int, list[str]]
@@ -35,11 +37,27 @@ class Layout(NamedTuple):
 def find_layout(head: bytes, hints: Hints, name: str) -> Layout:
     """The names that the jobs use tell the header where its looks do not."""
     delimiter, rows = head_rows(head, hints.reading.delimiter)
+    if not hints.reading.delimiter and len(next(iter(rows.values()), [])) == 1:
+        spaced = _split(head, " ")
+        if _is_spaced_table(spaced, hints):
+            delimiter, rows = " ", spaced
     layout = _find_header(rows, delimiter, hints, name)
     if delimiter == ",":
         return layout
     cells = (cell for line, row in rows.items() if line >= layout.first_line for cell in row)
     return layout._replace(decimal=decimal_sign(cells))
+
+
+def _is_spaced_table(rows: Rows, hints: Hints) -> bool:
+    """Prose and single columns have spaces too, so it takes plain names over even rows."""
+    header, *others = list(rows.values()) or [[]]
+    if len(header) < 3 or not others or not all(map(_PLAIN_NAME.fullmatch, header)):
+        return False
+    if folded("".join(header)) in map(folded, (*hints.wanted, *hints.reading.columns)):
+        return False
+    even = [row for row in others if len(row) == len(header)]
+    has_values = sum(any(map(_VALUE.fullmatch, row)) for row in even) * 2 > len(others)
+    return has_values and len(others[0]) == len(header) and not is_time(" ".join(others[0]))
 
 
 def head_rows(head: bytes, given: str | None) -> tuple[str, Rows]:

@@ -3,12 +3,32 @@
 import re
 from typing import Literal
 
-Form = Literal["json-lines", "json-documents", "access-log", "csv"]
+from streamapp.events.files.w3c_lines import first_fields
+
+#: The last two are never guessed: lines that a job says how to read, and OTLP in Protobuf.
+Form = Literal[
+    "json-lines", "json-documents", "access-log", "syslog", "logfmt", "w3c", "csv",
+    "text", "otlp-binary",
+]  # fmt: skip
 
 #: How much of a file's start tells its form.
 HEAD_BYTES = 2**18
 _REMARKS = re.compile(rb"\A(\s*(//|#|```).*\n)+(?=\s*[\[{])")
 _ACCESS_LOG = re.compile(rb"\S+( \S+){2,4} \[[0-9]{1,2}/\w{3}/[0-9]{4}:")
+_HOST = rb"(?!(?:TRACE|DEBUG|INFO|WARN|WARNING|ERROR|FATAL|CRITICAL) )[\w.:-]+"
+_SYSLOG = re.compile(
+    rb"<\d{1,3}>(?:\d \S| ?[A-Z][a-z]{2} +\d|\d{4}-)"
+    rb"|(?:[A-Z][a-z]{2} +\d\d? (?:\d{4} )?|\d{4}-\d\d-\d\dT)\d\d:\d\d:\d\d[\d.:+Z-]* "
+    rb"%s [^\s,;]+:(?: |$)" % _HOST
+)
+_PAIR = rb'[A-Za-z_@][\w.@/-]*+=(?:"(?:[^"\\]++|\\.)*+"|[^\s"]*+)'
+_LOGFMT = re.compile(rb"%s(?: ++[\w.-]++(?= ))*+ ++%s(?: |$)" % (_PAIR, _PAIR))
+_OTLP = re.compile(rb'\{\s*"resource(?:Logs|_logs)"\s*:\s*\[')
+
+
+def is_otlp_json(head: bytes) -> bool:
+    """Whether a JSON file's first object is a log export, and does not merely hold one."""
+    return bool(_OTLP.match(head, max(0, head.find(b"{"))))
 
 
 def form_of(head: bytes) -> Form:
@@ -28,4 +48,10 @@ def form_of(head: bytes) -> Form:
         return "json-documents" if spread else "json-lines"
     if sum(bool(_ACCESS_LOG.match(line.lstrip())) for line in lines) * 3 >= len(lines):
         return "access-log"
+    if len(fields := first_fields(head)) > 1 and not any("," in name for name in fields):
+        return "w3c"
+    if sum(bool(_SYSLOG.match(line)) for line in lines) * 2 >= len(lines):
+        return "syslog"
+    if sum(bool(_LOGFMT.match(line.lstrip())) for line in lines) * 2 > len(lines):
+        return "logfmt"
     return "csv"

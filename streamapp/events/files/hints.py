@@ -1,20 +1,26 @@
 """What the jobs, or a command's options, say about a file before it is opened."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Self
 
-from streamapp.config.model import Job, Source
+from streamapp.config.model import Job
 from streamapp.config.reading import Reading
 from streamapp.errors import ConfigError
 
 
+def is_believed(reading: Reading) -> bool:
+    """Whether it names a format of lines that may look like anything."""
+    return reading.format in ("text", "logfmt", "syslog") or reading.log_format is not None
+
+
 @dataclass(frozen=True)
 class Hints:
-    #: Only its `encoding`, `delimiter` and `columns` count.
+    #: A command's options, or the `encoding`, `delimiter` and `columns` that the jobs share.
     reading: Reading = field(default_factory=Reading)
     #: The fields that will be asked for.
     wanted: tuple[str, ...] = ()
+    of_jobs: tuple[Reading, ...] = ()
 
     @classmethod
     def of(cls, jobs: Sequence[Job]) -> Self:
@@ -25,11 +31,13 @@ class Hints:
                 raise ConfigError(f"jobs: they differ in `{key}`, but all read the same files")
             if values:
                 settings[key] = values.pop()
-        names = (source for job in jobs for source in _sources(job) if isinstance(source, str))
-        return cls(Reading(**settings), tuple(names))
+        sources = (each for job in jobs for each in (*job.sources(), getattr(job, "unnest", None)))
+        names = (source for source in sources if isinstance(source, str))
+        return cls(Reading(**settings), tuple(names), tuple(job.reading for job in jobs))
 
+    @property
+    def readings(self) -> tuple[Reading, ...]:
+        return self.of_jobs or (self.reading,)
 
-def _sources(job: Job) -> Iterator[Source | None]:
-    yield from (job.time, *job.key.values(), *job.where)
-    for metric in job.metrics:
-        yield from (*metric.fields, metric.weight)
+    def names(self, format: str) -> bool:
+        return any(reading.format == format for reading in self.readings)
