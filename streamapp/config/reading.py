@@ -6,7 +6,9 @@ from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
 from typing import Any, Literal
 
-from streamapp.config.section import NOT_A_KEY
+from streamapp.config.log_format import read_log_format
+from streamapp.config.patterns import compile_pattern
+from streamapp.config.section import NOT_A_KEY, VERBATIM
 from streamapp.errors import ConfigError
 
 #: Far less than Python's stack holds.
@@ -18,15 +20,22 @@ _SIZE = {"unit": "size"}
 class Reading:
     """Each field but the last is a key of `[[jobs]]`."""
 
-    format: Literal["json", "msgpack", "avro", "protobuf", "csv", "access-log"] = "json"
+    format: Literal[
+        "json", "msgpack", "avro", "protobuf", "csv",
+        "access-log", "logfmt", "syslog", "w3c", "text", "otlp-logs",
+    ] = "json"  # fmt: skip
     time_format: str | None = None
     time_unit: Literal["s", "ms", "us", "ns", "ticks"] | None = None
     timezone: str | None = None
-    #: The names of the columns, for CSV lines in a topic.
+    #: The names of the columns, for CSV and W3C lines in a topic.
     columns: tuple[str, ...] = ()
     delimiter: str | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
+    #: A regular expression whose named groups are the fields of a text.
+    pattern: str | None = None
+    #: The layout of an access log. Its ${name} is a variable of nginx, not of the environment.
+    log_format: str | None = field(default=None, metadata=VERBATIM)
     #: Opens a format in place of the one named, given the limits. The plugin sets it.
     opener: Callable[..., Any] | None = field(default=None, metadata=NOT_A_KEY)
 
@@ -45,6 +54,25 @@ class Reading:
             raise ConfigError(
                 f'encoding: {self.encoding!r} is not known; use one such as "cp1252" or "utf-16"'
             ) from None
+        if self.pattern is not None:
+            self._check_format("pattern", "text")
+            compile_pattern(self.pattern)
+        if self.log_format is not None:
+            self._check_format("log_format", "access-log")
+            read_log_format(self.log_format)
+
+    def _check_format(self, key: str, format: str) -> None:
+        if self.format != format:
+            raise ConfigError(f'{key}: needs format = "{format}", not "{self.format}"')
+
+    @property
+    def usual_time(self) -> str | tuple[str, ...] | None:
+        """The field or fields that hold the time, for a job that names none."""
+        if self.log_format is not None:
+            return read_log_format(self.log_format).time
+        if self.format == "w3c":
+            return "date", "time"
+        return "time" if self.format in ("access-log", "syslog", "otlp-logs") else None
 
 
 def _check_time_format(form: str) -> None:

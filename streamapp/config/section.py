@@ -18,6 +18,8 @@ T = TypeVar("T")
 REQUIRED: Any = dataclasses.MISSING
 #: The metadata of a field that only code sets.
 NOT_A_KEY = {"key": False}
+#: Marks a field in whose value ${NAME} is not replaced from the environment.
+VERBATIM = {"verbatim": True}
 _UNITS = {"duration": parse_duration, "size": parse_size}
 _WANTED = {str: "text in quotes", int: "a whole number", float: "a number", bool: "true or false"}
 _VARIABLE = re.compile(r"\$(\$?)\{([A-Za-z_][A-Za-z0-9_]*)(?::-([^}]*))?\}")
@@ -98,7 +100,9 @@ class Section:
             if default is REQUIRED:
                 raise self.error(key, "is missing")
             return default
-        value = self._expanded(key, self.values[key])
+        return self._typed(key, self._expanded(key, self.values[key]), hint, unit)
+
+    def _typed(self, key: str, value: Any, hint: Any, unit: str | None = None) -> Any:
         try:
             return _UNITS[unit](value) if unit else _converted(value, hint)
         except ValueError as error:
@@ -115,6 +119,8 @@ class Section:
                 given[key] = self._secret_from_file(key)
             elif key.endswith("_file") and key in self:
                 given[key] = str(self._file(key))
+            elif key in self and field.metadata == VERBATIM:
+                given[key] = self._typed(key, self.values[key], hints[key])
             elif key in self or field.default is field.default_factory is REQUIRED:
                 given[key] = self.get(key, hints[key], unit=field.metadata.get("unit"))
         try:

@@ -73,4 +73,5 @@ class Decoder:
 
 
 def _syntax(reading: Reading) -> object:
-    return reading.format, reading.columns, reading.delimiter, reading.encoding, reading.opener
+    layout = reading.columns, reading.delimiter, reading.pattern, reading.log_format
+    return reading.format, layout, reading.encoding, reading.opener

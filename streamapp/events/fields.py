@@ -87,7 +87,7 @@ class FieldReader:
             parsed.append(row)
             for column, get in getters:
                 try:
-                    value = get(event)
+                    value = get(event)  # type: ignore[arg-type]
                     texts.append(MISSING if value is ABSENT else text_of(value) or NULL)
                 except Exception as error:  # a function may return what has no working str()
                     texts.append(UNUSABLE)

@@ -17,8 +17,9 @@ def sample_events(
     """The records that decode, as nested dicts. Raises Unavailable, or ConfigError."""
     parse, lengths = open_format(reading, limits, registry).parse, records.values.lengths
     rows = np.flatnonzero((lengths >= 0) & (lengths <= limits.record_bytes))
-    events = []
+    events: list[Event] = []
     for data in picked(records.values, rows):
         with suppress(Undecodable):
-            events.append(parse(data))
+            parsed = parse(data)
+            events += parsed if isinstance(parsed, list) else [parsed]
     return events

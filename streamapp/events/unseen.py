@@ -39,8 +39,10 @@ class Unseen:
         for row, data in zip(sample.tolist(), picked(records.values, sample), strict=True):
             names = [f"$header.{name}" for name, _ in records.headers(row)]
             with suppress(Undecodable):
-                event = self._format.fields(self._format.parse(data))
-                names[:0] = (path for path, _ in islice(leaves(event), 1000))
+                parsed = self._format.parse(data)
+                events = map(self._format.fields, parsed if isinstance(parsed, list) else [parsed])
+                paths = (path for event in events for path, _ in leaves(event))
+                names[:0] = islice(paths, 1000)
             self._names.update(dict.fromkeys(names[: max(0, _MOST_NAMES - len(self._names))]))
 
     def warning(self, job: str, path: str) -> str | None:

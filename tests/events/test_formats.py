@@ -91,7 +91,7 @@ def test_where_takes_csv_as_programs_write_it():
     [
         (LINE + "\r\n", {}),
         (LINE + ' "http://r/" "A \\"b\\""', {"referrer": "http://r/", "agent": 'A "b"'}),
-        (LINE + ' "-" "A" "10.9.9.9" 0.003', {"agent": "A"}),
+        (LINE + ' "-" "A" "10.9.9.9" 0.003', {"agent": "A", "forwarded_for": "10.9.9.9"}),
         (f"shop.example:443 {LINE}", {}),
         (LINE.replace("10.0.0.1", "10.0.0.1, 10.2.2.2"), {}),
         (LINE.replace("10.0.0.1 - -", "::1 - ann"), {"ip": "::1", "user": "ann"}),
@@ -106,7 +106,7 @@ def test_where_takes_csv_as_programs_write_it():
 def test_access_log_lines(line, differences):
     usual = {"ip": "10.0.0.1", "user": None, "time": "17/May/2015:10:05:03 +0000", "method": "GET"}
     usual |= {"url": "/a?b=c", "path": "/a", "protocol": "HTTP/1.1", "status": 200, "bytes": 12}
-    usual |= {"referrer": None, "agent": None}
+    usual |= {"referrer": None, "agent": None, "forwarded_for": None}
     found = sample_events(records(line), Reading(format="access-log"), Limits())
     assert found == [usual | differences]
 

@@ -6,7 +6,12 @@ from streamapp.events.formats.access_log import AccessLog
 from streamapp.events.formats.base import Format
 from streamapp.events.formats.csv_lines import Csv
 from streamapp.events.formats.json_objects import Json
+from streamapp.events.formats.log_template import LogTemplate
+from streamapp.events.formats.logfmt import Logfmt
 from streamapp.events.formats.msgpack_maps import Msgpack
+from streamapp.events.formats.syslog import Syslog
+from streamapp.events.formats.text import Pattern, Text
+from streamapp.events.formats.w3c import W3c
 
 
 def open_format(reading: Reading, limits: Limits, registry: Registry | None) -> Format:
@@ -22,7 +27,19 @@ def open_format(reading: Reading, limits: Limits, registry: Registry | None) -> 
         case "csv":
             return Csv(limits, reading)
         case "access-log":
-            return AccessLog(limits, reading)
+            return (AccessLog if reading.log_format is None else LogTemplate)(limits, reading)
+        case "logfmt":
+            return Logfmt(limits, reading)
+        case "syslog":
+            return Syslog(limits, reading)
+        case "w3c":
+            return W3c(limits, reading)
+        case "text":
+            return (Text if reading.pattern is None else Pattern)(limits, reading)
+        case "otlp-logs":
+            from streamapp.events.formats.otlp_logs import OtlpLogs
+
+            return OtlpLogs(limits)
     if registry is None:
         raise ConfigError(
             f"format: {reading.format} needs a schema registry; "

@@ -5,12 +5,16 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
+from sketches.columns import Ints, Texts
 from streamapp.config.reading import Limits
 from streamapp.errors import StreamappError
-from streamapp.events.formats.scanning import Scanner
+from streamapp.events.batch import Reject
+from streamapp.events.columns import Cells
 from streamapp.events.paths import getter
 
 Event = dict[Any, Any]
+#: A compiled path. It gives the cells that it filled, the rows that it left, and those it refused.
+Scan = Callable[[Texts], tuple[Cells, Ints, list[Reject]]]
 
 
 class Undecodable(Exception):
@@ -30,13 +34,15 @@ class Unavailable(StreamappError):
 class Format(ABC):
     #: Whether `parse` or a scanner may wait for the network.
     may_block = False
+    #: The fields that hold an IP address, which `parse` leaves as it is written.
+    addresses: tuple[str, ...] = ()
 
     def __init__(self, limits: Limits) -> None:
         self.limits = limits
 
     @abstractmethod
-    def parse(self, data: bytes) -> Event:
-        """Raises Undecodable, or Unavailable."""
+    def parse(self, data: bytes) -> Event | list[Event]:
+        """An empty list is a record that holds no event. Raises Undecodable, or Unavailable."""
 
     def spelled(self, path: str) -> str:
         """The path as parsed events have it."""
@@ -50,7 +56,7 @@ class Format(ABC):
         """A parsed event as a dict."""
         return event
 
-    def scanner(self, paths: Sequence[str]) -> Scanner | None:
+    def scanner(self, paths: Sequence[str]) -> Scan | None:
         """A faster way to the same cells as `parse` gives, for the rows that it recognises."""
         return None
 
