@@ -47,7 +47,9 @@ def sample_file(name: str, batches: Iterable[Records], reading: Reading) -> Samp
             break
     if not events:
         raise _no_events(name, first, reading, None)
-    return Sample(name, reading, events, count - len(events), np.zeros(len(events), np.int64))
+    return Sample(
+        name, reading, events, max(0, count - len(events)), np.zeros(len(events), np.int64)
+    )
 
 
 def sample_topic(
@@ -64,20 +66,24 @@ def sample_topic(
         elif registry is not None:
             options += [replace(reading, format=each) for each in ("avro", "protobuf")]
         reading = max(options, key=lambda each: len(sample_events(trial, each, Limits(), registry)))
-    parse, events, kept = open_format(reading, Limits(), registry).parse, [], []
+    parse, skipped = open_format(reading, Limits(), registry).parse, 0
+    events: list[Event] = []
+    kept: list[tuple[int, int]] = []
     for record in records:
         try:
-            events.append(parse(record.value or b""))
-            kept.append((record.partition, record.timestamp))
+            parsed = parse(record.value or b"")
         except Undecodable:
+            skipped += 1
             continue
+        events += parsed if isinstance(parsed, list) else [parsed]
+        kept += [(record.partition, record.timestamp)] * (len(events) - len(kept))
     origin = f"the topic {topic}"
     if not events:
         advice = ". For CSV give --columns; for Avro or Protobuf, a --config with [registry]"
         error = _no_events(origin, next(iter(values), None), reading, registry)
         raise type(error)(f"{error}{advice if values else ''}")
     partitions, stamps = np.array(kept, np.int64).T
-    return Sample(origin, reading, events, len(records) - len(events), partitions, stamps)
+    return Sample(origin, reading, events, skipped, partitions, stamps)
 
 
 def _latest(kafka: Kafka, topic: str) -> list[Record]:
