@@ -37,7 +37,7 @@ def sealed(batch: bytes) -> bytes:
 
 def ours(data: bytes, aborted=(), position: int = 0, limit: int = 2**26) -> list:
     found: list = []
-    for records, _ in read_runs(data, aborted, position, limit):
+    for records, _ in read_runs([(data, aborted, position)], limit):
         if isinstance(records, Refused):
             found.append(records)
             continue

@@ -207,6 +207,20 @@ cdef class CountKernel(Core):
     def _absorb(self, other):
         pass
 
+    cpdef _write_totals(self, Writer out):
+        """The total follows only if a weight was negative."""
+        out.uint(self._mass)
+        if self._total != bound_of(self):
+            out.sint(self._total)
+
+    cpdef _read_totals(self, Reader source):
+        self._mass = source.uint(1ULL << 63)
+        self._total = bound_of(self)
+        if source.at < source.end:
+            self._total = source.sint(self._mass)
+            if self._total == bound_of(self):
+                corrupt("its total is written twice")
+
     def _write(self, out):
         pass
 

@@ -44,6 +44,8 @@ class Metric(Protocol):
     reads: Literal["text", "number", "nothing"]
     #: Which weights it takes.
     weights: Literal["none", "positive", "signed"]
+    #: If set, its sketches count weights in units of the last of so many decimal places.
+    decimals: int | None
 
     def identity(self) -> Mapping[str, str | int | float]:
         """The parameters that must be equal for two sketches to merge."""
@@ -66,8 +68,13 @@ class Metric(Protocol):
     def merge_groups(self, parts: Texts, groups: Groups) -> Texts:
         """The merge of each group of serialised sketches, serialised."""
 
-    def report_groups(self, parts: Texts, groups: Groups, with_sketches: bool) -> Texts:
-        """The `report` of each of those merges, in msgpack. An empty group is an empty sketch."""
+    def report_groups(
+        self, parts: Texts, groups: Groups, with_sketches: bool, skipped: Ints | None = None
+    ) -> Texts:
+        """The `report` of each of those merges, in msgpack. An empty group is an empty sketch.
+
+        Each also says how many events were `skipped` before they reached a sketch.
+        """
 
     def merged(self, parts: Sequence[bytes]) -> State:
         """The merge of one or more serialised sketches of this metric."""

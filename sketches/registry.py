@@ -9,10 +9,14 @@ from sketches.errors import ParameterError
 from sketches.metric import Metric
 from sketches.plugins import load_plugins
 from sketches.reports import KINDS, Report
-from sketches.sizing import fraction
+from sketches.sizing import fraction, integer
 from sketches.sketch_metric import SketchMetric
 
 MetricError = ParameterError
+
+#: The kinds whose results are sums of weights, or do not depend on their scale.
+_SUMS = ("count", "top", "prefixes", "frequency", "quantiles")
+_MOST_DECIMALS = 18
 
 
 class _Algorithm(NamedTuple):
@@ -57,7 +61,9 @@ def algorithms(kind: str) -> list[str]:
     return list(_algorithms[kind])
 
 
-def build_metric(kind: str, algorithm: str | None, options: Mapping[str, Any]) -> Metric:
+def build_metric(
+    kind: str, algorithm: str | None, options: Mapping[str, Any], decimals: int | None = None
+) -> Metric:
     """Raises MetricError, whose `key` is "kind", "algorithm" or the option at fault."""
     if kind not in _algorithms:
         raise MetricError("kind", f"there is no kind {kind!r}", kinds())
@@ -78,7 +84,11 @@ def build_metric(kind: str, algorithm: str | None, options: Mapping[str, Any]) -
             raise MetricError(name, f"is missing, and {kind} by {algorithm} needs it")
     model = build(**{name: value for name, value in options.items() if name in sizes})
     shown = {name: check(options[name]) for name, check in checks.items() if name in options}
-    return SketchMetric(kind, algorithm, model, shown, _short_list(kind, model, shown))
+    if decimals is not None:
+        integer("decimals", decimals, 0, _MOST_DECIMALS)
+        if kind not in _SUMS:
+            raise MetricError("decimals", f"is only for {', '.join(_SUMS)}")
+    return SketchMetric(kind, algorithm, model, shown, _short_list(kind, model, shown), decimals)
 
 
 def report(kind: str, sketch: Sketch[Any], k: int | None = None, **options: Any) -> Report:

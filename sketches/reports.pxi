@@ -6,7 +6,7 @@ cdef enum:
 
 
 cdef class Reporter:
-    """Any sketch: `general` takes it and its bytes or None, and gives the packed entry."""
+    """Any sketch: `general` takes it, `skipped`, and its bytes or None, and packs the entry."""
 
     cdef object general
     cdef bytes names  # the entries `kind` and `algorithm`
@@ -15,7 +15,7 @@ cdef class Reporter:
     def __init__(self, general, bytes names not None):
         self.general, self.names, self.scratch = general, names, Writer()
 
-    cdef int pack(self, Core sketch, Writer stored, Writer out) except -1:
+    cdef int pack(self, Core sketch, int64_t skipped, Writer stored, Writer out) except -1:
         cdef size_t start = out.used
         cdef bytes packed
         cdef int entries = 0
@@ -24,10 +24,11 @@ cdef class Reporter:
             out.put(self.names, len(self.names))
             entries = self.results(sketch, out)
         if not entries:
-            packed = self.general(sketch, None if stored is None else stored.written())
+            packed = self.general(sketch, skipped, None if stored is None else stored.written())
             out.used = start
             return out.put(packed, len(packed))
-        pack_small_map(out.data + start, 2 + entries + (stored is not None))
+        pack_small_map(out.data + start, 3 + entries + (stored is not None))
+        out.reach(pack_int(pack_name(out.room(ENTRY_ROOM), "skipped"), skipped))
         if stored is not None:
             out.reach(pack_name(out.room(ENTRY_ROOM), "sketch"))
             out.reach(pack_bytes(out.room(MOST_HEAD_BYTES + stored.used), stored.data, stored.used))

@@ -21,6 +21,7 @@ Report = dict[str, Any]
 
 _ENTRY_BYTES = 80  # an entry of a list, less its item
 _K, _QUANTILES = 10, (0.5, 0.9, 0.95, 0.99)
+_WEIGHTS = ("estimate", "lower", "upper", "total", "unlisted_upper", "max_error")
 
 
 class Kind(NamedTuple):
@@ -30,6 +31,23 @@ class Kind(NamedTuple):
     options: dict[str, Callable[[Any], Any]]
     #: Takes the sketch, the longest item and the options, and bounds the lists in a report.
     list_bytes: Callable[..., int] = lambda sketch, item_bytes: 0
+
+
+def in_units(report: Report, decimals: int | None) -> Report:
+    """With each weight in it as the number that it stands for, of which it was the digits."""
+    if not decimals:
+        return report
+    scale = 10**decimals
+
+    def scaled(name: str, value: Any) -> Any:
+        if isinstance(value, dict):
+            return {inner: scaled(inner, each) for inner, each in value.items()}
+        if isinstance(value, list) and name != "values":  # quantiles are no weights
+            return [scaled(name, each) for each in value]
+        return value / scale if name in _WEIGHTS else value
+
+    result: Report = scaled("", report)
+    return result | {"decimals": decimals}
 
 
 def _count(sketch: Any) -> Report:

@@ -9,12 +9,13 @@ import numpy as np
 
 from sketches._kernels import Merging, Reporter, SketchColumn
 from sketches.base import Sketch
-from sketches.columns import Groups, Texts
+from sketches.columns import Groups, Ints, Texts
 from sketches.encoding import from_bytes
 from sketches.metric import Column
-from sketches.reports import COMPILED, KINDS, Report
+from sketches.reports import COMPILED, KINDS, Report, in_units
+from sketches.sizing import LARGEST
 
-_REPORT_BYTES = 192  # its names and numbers, less its lists
+_REPORT_BYTES = 224  # its names and numbers, less its lists
 _pack = msgspec.msgpack.encode
 
 
@@ -26,8 +27,9 @@ class SketchMetric:
         model: Sketch[Any],
         report_options: Mapping[str, Any],
         warnings: Sequence[str] = (),
+        decimals: int | None = None,
     ) -> None:
-        self.kind, self.algorithm = kind, algorithm
+        self.kind, self.algorithm, self.decimals = kind, algorithm, decimals
         self.reads, self.weights = model.reads, model.weights
         self.new = model.empty
         self._model, self._options, self._warnings = model, report_options, warnings
@@ -57,15 +59,17 @@ class SketchMetric:
     def merge_groups(self, parts: Texts, groups: Groups) -> Texts:
         return self._merging(parts, groups).serialised()
 
-    def report_groups(self, parts: Texts, groups: Groups, with_sketches: bool) -> Texts:
+    def report_groups(
+        self, parts: Texts, groups: Groups, with_sketches: bool, skipped: Ints | None = None
+    ) -> Texts:
         names = _pack({"kind": self.kind, "algorithm": self.algorithm})[1:]
         reporter = Reporter(self._packed_report, names)
-        if self._compiled:
+        if self._compiled and not self.decimals:
             kernel, settings = COMPILED[self.kind, type(self._model)]
             reporter = kernel(
                 self._packed_report, names, *settings(self._model.shape, self._options)
             )
-        return self._merging(parts, groups).reports(reporter, with_sketches)
+        return self._merging(parts, groups).reports(reporter, with_sketches, skipped)
 
     def merged(self, parts: Sequence[bytes]) -> Sketch[Any]:
         whole = Groups(np.arange(len(parts)), np.array([0]), np.array([len(parts)]))
@@ -76,10 +80,12 @@ class SketchMetric:
         report = {"kind": self.kind, "algorithm": self.algorithm, **self._results(sketch)}
         if sketch.overflowed:
             report["overflow"] = True
-        return report
+        return in_units(report, self.decimals)
 
-    def _packed_report(self, sketch: Any, stored: bytes | None) -> bytes:
-        return _pack(self.report(sketch) | ({} if stored is None else {"sketch": stored}))
+    def _packed_report(self, sketch: Any, skipped: int, stored: bytes | None) -> bytes:
+        report = self.report(sketch)
+        report["skipped"] = min(report.get("skipped", 0) + skipped, LARGEST)
+        return _pack(report | ({} if stored is None else {"sketch": stored}))
 
     def _merging(self, parts: Texts, groups: Groups) -> Merging:
         return Merging(self._model, self._compiled, self._restamped, parts, groups)

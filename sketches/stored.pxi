@@ -69,18 +69,24 @@ cdef class Merging:
             built.end_row()
         return built.built()
 
-    def reports(self, Reporter reporter not None, bint with_sketches):
+    def reports(self, Reporter reporter not None, bint with_sketches, skipped):
         cdef TextsBuilder built = TextsBuilder()
+        cdef Column skips = None if skipped is None else Column(skipped, 8)
+        cdef int64_t left_out = 0
         cdef Writer stored = Writer() if with_sketches else None
         cdef int64_t group
         cdef Core sketch
+        if skips is not None and skips.rows != self.groups.count:
+            raise ValueError("each group needs its number of skipped events")
         for group in range(self.groups.count):
             sketch = self.merged(group)
+            if skips is not None:
+                left_out = (<int64_t *>skips.view.buf)[group]
             if with_sketches:
                 stored.used = 0
                 if not self.copy_single(group, stored):
                     write_sealed(sketch, stored)
-            reporter.pack(sketch, stored, built.out)
+            reporter.pack(sketch, left_out, stored, built.out)
             built.end_row()
         return built.built()
 

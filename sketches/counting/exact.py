@@ -13,11 +13,11 @@ class NoShape:
 
 
 class ExactCount(CountKernel, Sketch[NoShape], tag=1, shape=NoShape):
-    """Counts the calls of `update`, whatever the item, or sums their `weight`."""
+    """Counts the calls of `update`, whatever the item, or sums their `weight`, of either sign."""
 
     __slots__ = ()
     reads = "nothing"
-    weights = "positive"
+    weights = "signed"
 
     def __init__(self) -> None:
         super().__init__(NoShape())

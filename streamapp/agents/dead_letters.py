@@ -10,10 +10,10 @@ import numpy as np
 from sketches.columns import Ints, Texts
 from streamapp.config.model import Job
 from streamapp.engine.runner import Runner
-from streamapp.events.batch import Headers, Records, Reject
+from streamapp.events.batch import Events, Headers, Records, Reject
 from streamapp.events.columns import picked
 from streamapp.kafka.transactions import MessageHeaders, Outgoing
-from streamapp.messages.dead_letter import letter_headers
+from streamapp.messages.dead_letter import events_header, letter_headers
 
 log = logging.getLogger(__name__)
 
@@ -27,12 +27,39 @@ class DeadLetters:
 
     def __init__(self, runner: Runner, job: Job) -> None:
         self._runner, self._job, self._topic = runner, job, runner.names.dead_letters
+        # The merge agent's notices are of no one topic's records.
+        self._source = runner.topic if runner.topic in job.topics else job.topic
         self._room = runner.context.config.kafka.max_message_bytes - _SLACK
         self._unlogged: Counter[str] = Counter()
         self._example = ""
         self._log_at = 0.0
 
-    def records(self, partition: int, records: Records, rejects: Sequence[Reject]) -> None:
+    def events(
+        self,
+        partition: int,
+        records: Records,
+        events: Events,
+        rejects: Sequence[Reject],
+        metric: str | None = None,
+    ) -> None:
+        """A record gets one letter for each reason, which says which of its events it is about."""
+        more: list[Headers] = [[("metric", metric.encode())] if metric else []] * len(rejects)
+        if events.owners is not None:
+            places: dict[tuple[int, str], tuple[str, list[int | None]]] = {}
+            for row, reason, detail in rejects:
+                record, place = events.record_of(row)
+                places.setdefault((record, reason), (detail, []))[1].append(place)
+            rejects = [Reject(*cause, detail) for cause, (detail, _) in places.items()]
+            more = [[*more[0], *events_header(found)] for _, found in places.values()]
+        self._records(partition, records, rejects, more if any(more) else None)
+
+    def _records(
+        self,
+        partition: int,
+        records: Records,
+        rejects: Sequence[Reject],
+        more: list[Headers] | None,
+    ) -> None:
         """Each keeps its key, value and headers."""
         listed, reasons, details = zip(*rejects, strict=True)
         rows = np.array(listed)
@@ -43,8 +70,10 @@ class DeadLetters:
             keys[at], values[at], own[at] = self._fit(
                 keys[at], values[at], records.headers(listed[at])
             )
+        for at, added in enumerate(more or ()):
+            own[at] = [*own.get(at, ()), *added]
         offsets = records.offsets[rows].tolist()
-        ours = letter_headers(self._job.name, self._job.topic, partition, reasons, details, offsets)
+        ours = letter_headers(self._job.name, self._source, partition, reasons, details, offsets)
         self._send(partition, keys, values, _after(own, ours) if own else ours)
         self._unlogged.update(reasons)
         self._example = f"at offset {offsets[-1]} of partition {partition}: {details[-1]}"
@@ -54,7 +83,7 @@ class DeadLetters:
     ) -> None:
         """For what is not at hand as a record."""
         job = self._job
-        headers = letter_headers(job.name, job.topic, partition, [reason], [detail], [offset])
+        headers = letter_headers(job.name, self._source, partition, [reason], [detail], [offset])
         self._send(partition, [None], [value], headers)
         self._unlogged[reason] += 1
         self._example = detail
@@ -63,7 +92,7 @@ class DeadLetters:
         if self._unlogged and time.monotonic() >= self._log_at:
             log.warning(
                 "Job %s sent dead letters from %s to %s: %s. The last, %s",
-                *(self._job.name, self._job.topic, self._topic),
+                *(self._job.name, self._source, self._topic),
                 ", ".join(f"{count} {reason}" for reason, count in self._unlogged.most_common()),
                 self._example,
             )

@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 import msgspec
+from msgspec import UNSET
 
 from streamapp.agents.dead_letters import DeadLetters
 from streamapp.agents.fold_part import FoldPart, FoldState
@@ -12,7 +13,7 @@ from streamapp.config.model import Job
 from streamapp.engine.runner import Runner
 from streamapp.engine.task import Saved
 from streamapp.kafka.transactions import Outgoing
-from streamapp.messages.deltas import Piece, encode_deltas
+from streamapp.messages.deltas import Listing, Piece, encode_deltas
 from streamapp.messages.status import JobStatus
 from streamapp.storage import versions
 from streamapp.windows.cells import hash_seed
@@ -26,7 +27,8 @@ class FoldJob:
         self.job, self.run, self._runner = job, run, runner
         self._dead_letters = letters = DeadLetters(runner, job)
         self.parts = {each: FoldPart(job, each, state, letters) for each, state in states.items()}
-        place = repr((run, [(each, state.position) for each, state in states.items()])).encode()
+        positions = [(each, state.position) for each, state in states.items()]
+        place = repr((run, runner.topic, positions)).encode()
         self.folder = Folder(job, int.from_bytes(hashlib.sha256(place).digest()[:8], "big"))
         #: What is bound for each partition of the deltas topic.
         self._pieces: dict[int, list[Piece]] = {}
@@ -61,12 +63,17 @@ class FoldJob:
         clocks, singly = [part.clock for part in self.parts.values()], context.faust.has_elders
         news = singly > self._told_singly or any(clock.has_news for clock in clocks)
         targets = range(runner.manifest.partitions) if news else list(self._pieces)
-        at_start = context.setup.topics[runner.topic].partitions
-        sources = max(at_start, context.fetcher.partitions(runner.topic))
+        counts = {
+            name: max(context.setup.topics[name].partitions, context.fetcher.partitions(name))
+            for name in self.job.topics
+        }
+        sources = counts[runner.topic] = max(counts[runner.topic], max(self.parts) + 1)
+        several = self.job.has_several_topics
+        listing = Listing(runner.topic, counts, context.listed_at) if several else None
         marks = {partition: part.clock.mark for partition, part in self.parts.items()}
         for target in targets:
             pieces = self._pieces.pop(target, [])
-            deltas = list(encode_deltas(self.run, sources, pieces, marks, singly))
+            deltas = list(encode_deltas(self.run, sources, pieces, marks, singly, listing))
             runner.send(Outgoing(runner.names.deltas, target, [None] * len(deltas), deltas))
         if len(targets) == runner.manifest.partitions:
             for clock in clocks:
@@ -76,6 +83,8 @@ class FoldJob:
     def _pack(self, before: int | None) -> None:
         seed, partitions = hash_seed(self.job), self._runner.manifest.partitions
         for pane, cells in self.folder.drain(before):
+            if self._runner.context.faust.has_elders:  # which cannot read them
+                cells = cells._replace(skipped=None)
             for target, share in cells.split(cells.places(seed) % partitions):
                 for segment, events in share.segments():
                     self._pieces.setdefault(target, []).append(Piece(pane, events, segment))
@@ -92,10 +101,14 @@ def restore(runner: Runner, jobs: Sequence[Job]) -> list[FoldJob]:
     restored = []
     for job in jobs:
         entry, states = runner.manifest.jobs[job.name], {}
+        start = entry.start_in(runner.topic)
+        source = runner.context.setup.topics[runner.topic].id if job.has_several_topics else UNSET
         for task in runner.tasks:
             at = task.partition
-            fresh = FoldState(entry.start[at] if at < len(entry.start) else task.earliest)
-            states[at] = stored.get(at, {}).get(entry.run, fresh)
+            fresh = FoldState(start[at] if at < len(start) else task.earliest, source=source)
+            states[at] = state = stored.get(at, {}).get(entry.run, fresh)
+            if state.source != source:
+                states[at] = FoldState(task.earliest, tally=state.tally, source=source)
         restored.append(FoldJob(runner, job, entry.run, states))
     for task in runner.tasks:
         task.position = min(job.parts[task.partition].position for job in restored)

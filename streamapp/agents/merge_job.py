@@ -60,8 +60,11 @@ class MergeJob:
                 self._report_late(piece, delta.partition)
         if delta.mark is not None:
             self._watermark.observe(delta.partition, delta.partitions, delta.mark)
-        for partition, mark in delta.marks.items():
-            self._watermark.observe(partition, delta.partitions, mark)
+        elif delta.listing is not None:
+            self._watermark.observe_listed(delta.listing, delta.marks)
+        else:
+            for partition, mark in delta.marks.items():
+                self._watermark.observe(partition, delta.partitions, mark)
 
     def close_windows(self) -> None:
         window = self.job.window

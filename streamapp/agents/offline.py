@@ -1,6 +1,7 @@
 """The three agents' logic with no Kafka, over whole files: nothing is late, and all closes."""
 
 import tempfile
+from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, count, groupby
 from pathlib import Path
@@ -35,6 +36,8 @@ class Offline:
         self._latest = dict.fromkeys(self._folders, NO_TIME)
         self._windows = count()
         self.tally = {job.name: Tally() for job in config.jobs}
+        #: How many events each job's metrics have skipped.
+        self.skipped: Counter[tuple[str, str]] = Counter()
 
     def __enter__(self) -> Self:
         return self
@@ -51,6 +54,9 @@ class Offline:
         tally.filtered += fates[FILTERED]
         tally.tombstones += fates[TOMBSTONE]
         tally.rejected += fates[REJECTED]
+        for metric, taken in zip(job.metrics, events.inputs, strict=True):
+            if taken.skipped is not None:
+                self.skipped[job.name, metric.name] += int(taken.skipped.sum())
         self._latest[job.name] = int(events.times.max(initial=self._latest[job.name]))
         self._folders[job.name].add(events)
         if sum(folder.nbytes for folder in self._folders.values()) > self._budget:

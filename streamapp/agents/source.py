@@ -16,8 +16,9 @@ _SAMPLE = 1000
 
 class Source:
     def __init__(self, config: Config, topic: str) -> None:
-        self.jobs = [job for job in config.jobs if job.topic == topic]
-        self._decoder = Decoder(self.jobs, config.limits, config.registry)
+        self.jobs = [job for job in config.jobs if topic in job.topics]
+        self._topic = topic
+        self._decoder = Decoder(self.jobs, config.limits, config.registry, topic=topic)
         self._decoding = asyncio.Lock()
         self._unchecked: int | None = 0
         self._complain_at = 0.0
@@ -33,7 +34,7 @@ class Source:
                 return await asyncio.to_thread(self._decoder.decode, records, now)
         except Unavailable as error:
             if time.monotonic() >= self._complain_at:
-                log.warning("Reading %s is paused. %s", self.jobs[0].topic, error)
+                log.warning("Reading %s is paused. %s", self._topic, error)
                 self._complain_at = time.monotonic() + 10
             await asyncio.sleep(1)
             return None

@@ -30,7 +30,9 @@ def breaches(rule: Rule, reading: Reading) -> bool:
 
 def reads_partials(rule: Rule, metric: JobMetric) -> bool:
     """A value that can fall again is not certain to be above anything until its window closes."""
-    signed = metric.weight is not None and metric.metric.weights == "signed"
+    signed = metric.metric.decimals is not None and metric.metric.weights == "signed"
+    if metric.metric.kind != "count":  # a plain count's alert says what it has reached so far
+        signed = metric.weight is not None and metric.metric.weights == "signed"
     can_fall = signed or metric.metric.kind == "quantiles"
     return rule.test == "above" and not (can_fall and rule.when == "certain")
 
@@ -79,6 +81,8 @@ def _heavier(rule: Rule, report: Mapping[str, Any], limit: float) -> list[Readin
         found = _sketch(report).top(_ALL_ITEMS)
     else:
         return [_reading(e["item"], e) for e in report["items"] if e["upper"] >= limit]
+    if decimals := report.get("decimals"):
+        found = [(item, [number / 10**decimals for number in each[:3]]) for item, each in found]
     return [Reading(item, *estimate[:3]) for item, estimate in found]
 
 

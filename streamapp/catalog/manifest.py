@@ -8,6 +8,7 @@ import msgspec
 
 from streamapp.config.model import Job, Source
 from streamapp.errors import ConfigError
+from streamapp.kafka.admin import TopicInfo
 from streamapp.storage import versions
 from streamapp.windows.grid import Grid
 
@@ -21,6 +22,11 @@ class Entry(msgspec.Struct):
     identity: dict[str, str]
     #: Each partition's first offset. A partition that is not listed starts at its earliest.
     start: list[int] = []
+    #: The same for each topic of a job that has several.
+    starts: dict[str, list[int]] | msgspec.UnsetType = msgspec.UNSET
+
+    def start_in(self, topic: str) -> list[int]:
+        return self.starts.get(topic, []) if self.starts else self.start
 
 
 class Manifest(msgspec.Struct):
@@ -46,14 +52,15 @@ class Manifest(msgspec.Struct):
 class Start(NamedTuple):
     identity: dict[str, str]
     offsets: list[int]
+    by_topic: dict[str, list[int]] | msgspec.UnsetType = msgspec.UNSET
 
 
-def identity(job: Job, source_id: str) -> dict[str, str]:
+def identity(job: Job, sources: Mapping[str, TopicInfo]) -> dict[str, str]:
     """All that must stay the same for new events to be added to the job's stored sketches."""
     zone = Grid(job).zone
     settings: dict[str, object] = {
         "topic": job.topic,
-        _SOURCE_ID: source_id,
+        _SOURCE_ID: sources[job.topic].id if job.topic in sources else "",
         "key": [[name, _source(source)] for name, source in job.key.items()],
         "window.size": f"{job.window.size}ms",
         "window.step": f"{job.window.step}ms",
@@ -61,11 +68,12 @@ def identity(job: Job, source_id: str) -> dict[str, str]:
         "metrics": sorted(metric.name for metric in job.metrics),
     }
     for metric in job.metrics:
+        weight, decimals = metric.weight and _source(metric.weight), metric.metric.decimals
         parts: dict[str, object] = {
             "kind": metric.metric.kind,
             "algorithm": metric.metric.algorithm,
             "field": [_source(field) for field in metric.fields],
-            "weight": metric.weight and _source(metric.weight),
+            "weight": [weight, f"decimals = {decimals}"] if decimals else weight,
             **metric.metric.identity(),
         }
         settings |= {f"metrics.{metric.name}.{name}": value for name, value in parts.items()}

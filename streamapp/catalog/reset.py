@@ -7,6 +7,7 @@ from typing import Literal
 from streamapp.catalog.manifest import Start, identity, restarted
 from streamapp.catalog.setup import provide_topics
 from streamapp.catalog.status_topic import read_manifest, write_manifest
+from streamapp.catalog.topics import matched
 from streamapp.config.model import Config, Job
 from streamapp.errors import StreamappError
 from streamapp.kafka.admin import Admin, TopicInfo
@@ -27,13 +28,20 @@ def require_stopped(config: Config) -> Admin:
 def reset(config: Config, jobs: Sequence[Job] | None, to: Position) -> None:
     """With no `jobs`, all of them: then every table is emptied too, whatever shape it is in."""
     kafka, admin = config.kafka, require_stopped(config)
-    chosen = config.jobs if jobs is None else jobs
-    found = provide_topics(admin, config, {job.topic: _source(admin, job) for job in chosen})
+    config = matched(config, admin)
+    names = [job.name for job in (config.jobs if jobs is None else jobs)]
+    chosen = [job for job in config.jobs if job.name in names]
+    sources = {topic: _source(admin, job, topic) for job in chosen for topic in job.topics}
+    found = provide_topics(admin, config, sources)
 
     def start(job: Job) -> Start:
-        source, time = found[job.topic], to if isinstance(to, int) else None
-        offsets = [] if to == "earliest" else admin.offsets(job.topic, source.partitions, time)
-        return Start(identity(job, source.id), offsets)
+        if to == "earliest":
+            return Start(identity(job, found), [])
+        time = to if isinstance(to, int) else None
+        offsets = {name: admin.offsets(name, found[name].partitions, time) for name in job.topics}
+        if job.has_several_topics:
+            return Start(identity(job, found), [], offsets)
+        return Start(identity(job, found), offsets[job.topic])
 
     stored = asyncio.run(read_manifest(kafka))
     starts = {job.name: start(job) for job in chosen}
@@ -47,8 +55,8 @@ def reset(config: Config, jobs: Sequence[Job] | None, to: Position) -> None:
     write_manifest(kafka, manifest)
 
 
-def _source(admin: Admin, job: Job) -> TopicInfo:
-    topic = admin.topic(job.topic)
+def _source(admin: Admin, job: Job, name: str) -> TopicInfo:
+    topic = admin.topic(name)
     if topic is None:
-        raise StreamappError(f"The topic {job.topic} of the job {job.name} does not exist.")
+        raise StreamappError(f"The topic {name} of the job {job.name} does not exist.")
     return topic

@@ -3,7 +3,9 @@
 import asyncio
 import logging
 import time
-from collections.abc import Awaitable, Callable, Collection
+from collections.abc import Awaitable, Callable, Collection, Iterable
+from contextlib import suppress
+from itertools import count
 from typing import NamedTuple, TypeVar
 
 from streamapp.catalog import topics
@@ -11,6 +13,7 @@ from streamapp.catalog.manifest import Manifest, identity, reconciled
 from streamapp.catalog.status_topic import read_manifest, write_manifest
 from streamapp.config.model import Config
 from streamapp.errors import ConfigError, Unreachable
+from streamapp.instants import WallTime, wall_time
 from streamapp.kafka.admin import Admin, TopicInfo
 from streamapp.kafka.clients import require_broker
 
@@ -19,6 +22,7 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 #: Each costs two tasks, and these keep about as many cores merging.
 _ENOUGH_PARTITIONS = 12
+_LISTING_SECONDS = 2
 
 
 class Setup(NamedTuple):
@@ -26,6 +30,8 @@ class Setup(NamedTuple):
     #: The sources and the app's own topics.
     topics: dict[str, TopicInfo]
     embedded: bool
+    #: With the topics that its jobs' patterns matched.
+    config: Config
 
 
 async def until_reached(attempt: Callable[[], Awaitable[T]]) -> T:
@@ -43,20 +49,22 @@ async def set_up(config: Config, agents: Collection[str]) -> Setup:
     await asyncio.to_thread(require_broker, config.kafka)
     admin = await asyncio.to_thread(Admin, config.kafka)
     alone = set(agents) == {"alert"}  # it may have no access to the sources
-    found = {} if alone else await _wait_for_sources(admin, config)
+    config, found = (config, {}) if alone else await _wait_for_sources(admin, config)
     found = await asyncio.to_thread(provide_topics, admin, config, found)
     if alone:
-        return Setup(await read_manifest(config.kafka), found, admin.embedded)
-    return Setup(await _register_jobs(admin, config, found), found, admin.embedded)
+        return Setup(await read_manifest(config.kafka), found, admin.embedded, config)
+    return Setup(await _register_jobs(admin, config, found), found, admin.embedded, config)
 
 
 def provide_outputs(config: Config, usual_partitions: int) -> None:
     """Make the app's topics now, as if each source that is still missing had so many partitions."""
     require_broker(config.kafka)
     admin = Admin(config.kafka)
-    sources = {name: admin.topic(name) for name in topics.sources(config)}
-    found = {name: topic for name, topic in sources.items() if topic is not None}
-    provide_topics(admin, config, found, usual_partitions if len(found) < len(sources) else 1)
+    config = topics.matched(config, admin)
+    found = _existing(admin, sources := topics.sources(config))
+    provide_topics(
+        admin, config, found, usual_partitions if len(found) < max(len(sources), 1) else 1
+    )
 
 
 def provide_topics(
@@ -75,22 +83,55 @@ def provide_topics(
     return found
 
 
-async def _wait_for_sources(admin: Admin, config: Config) -> dict[str, TopicInfo]:
-    found = {}
-    for name in topics.sources(config):
-        tries = 0
-        while (topic := await asyncio.to_thread(admin.topic, name)) is None:
-            if tries % 60 == 0:
+async def _wait_for_sources(admin: Admin, given: Config) -> tuple[Config, dict[str, TopicInfo]]:
+    """A pattern is waited for only while there is nothing else to read."""
+    for tries in count():
+        config = await asyncio.to_thread(topics.matched, given, admin)
+        found = await asyncio.to_thread(_existing, admin, topics.sources(config))
+        missing = [name for name in topics.sources(config) if name not in found]
+        if tries % 60 == 0:
+            for name in missing:
                 log.warning("The topic %s does not exist. Waiting for it.", name)
-            tries += 1
-            await asyncio.sleep(0.5)
-        found[name] = topic
-    return found
+            for job in (job for job in config.jobs if not job.topics):
+                log.warning("No topic matches the pattern %s yet.", job.topic_pattern)
+        if found and not missing:
+            break
+        await asyncio.sleep(0.5)
+    return config, found
+
+
+async def until_topics_change(setup: Setup, seen: Callable[[WallTime], None]) -> None:
+    """Returns once a pattern matches other topics. `seen` hears each time that it does not."""
+    config, admin = (
+        setup.config,
+        await until_reached(lambda: asyncio.to_thread(Admin, setup.config.kafka)),
+    )
+
+    def look(config: Config) -> dict[str, str]:
+        names = [name for job in config.jobs if job.topic_pattern for name in job.topics]
+        return {name: topic.id for name, topic in _existing(admin, names).items()}
+
+    known = {n: setup.topics[n].id for job in config.jobs if job.topic_pattern for n in job.topics}
+    while True:
+        await asyncio.sleep(_LISTING_SECONDS)
+        with suppress(Unreachable):
+            at, now = (
+                wall_time(),
+                await asyncio.to_thread(lambda: look(topics.matched(config, admin))),
+            )
+            if changed := sorted({name for name, _ in now.items() ^ known.items()}):
+                log.info("Starting again, for these topics came or went: %s", ", ".join(changed))
+                return
+            seen(at)
+
+
+def _existing(admin: Admin, names: Iterable[str]) -> dict[str, TopicInfo]:
+    return {name: topic for name in names if (topic := admin.topic(name)) is not None}
 
 
 async def _register_jobs(admin: Admin, config: Config, found: dict[str, TopicInfo]) -> Manifest:
     kafka = config.kafka
-    identities = {job.name: identity(job, found[job.topic].id) for job in config.jobs}
+    identities = {job.name: identity(job, found) for job in config.jobs}
     # A killed worker stays in the group for as long as its session.
     deadline = time.monotonic() + kafka.session_timeout / 1000 + 2
     while True:

@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 from streamapp.config.cluster import Kafka
@@ -26,7 +27,24 @@ class TopicPlan(NamedTuple):
 
 
 def sources(config: Config) -> list[str]:
-    return sorted({job.topic for job in config.jobs})
+    return sorted({topic for job in config.jobs for topic in job.topics})
+
+
+def has_patterns(config: Config) -> bool:
+    return any(job.topic_pattern for job in config.jobs)
+
+
+def matched(config: Config, admin: Admin) -> Config:
+    """With the topics that each job's pattern matches now. Kafka's own and the app's never do."""
+    if not has_patterns(config):
+        return config
+    owns = config.kafka.topics.owns
+    names = [name for name in admin.topics() if not (name.startswith("__") or owns(name))]
+    jobs = (
+        replace(job, listed=tuple(filter(job.reads, names))) if job.topic_pattern else job
+        for job in config.jobs
+    )
+    return replace(config, jobs=tuple(jobs))
 
 
 def changelog_of(kafka: Kafka, topic: str) -> str:
@@ -67,6 +85,11 @@ def acls(config: Config) -> list[str]:
     app = config.kafka.app
     return [
         *(f"topic {topic}: Read, Describe" for topic in sources(config)),
+        *(
+            f"{job.topic}: Read, Describe; and for each a changelog, as below"
+            for job in config.jobs
+            if job.topic_pattern
+        ),
         *(f"topic {topic.name}: Read, Write, Describe, DescribeConfigs" for topic in plan(config)),
         f"group {app}: Read, Describe",
         f"transactional-id {app}. (prefixed): Write, Describe",

@@ -8,6 +8,7 @@ from sketches.metric import Metric
 from streamapp.catalog import topics
 from streamapp.cli.options import with_config
 from streamapp.cli.render import printable
+from streamapp.config.expressions import where_warnings
 from streamapp.config.model import Config, Job, Rule, Source
 from streamapp.config.units import show_duration, show_size
 from streamapp.events.decoder import Decoder
@@ -48,6 +49,7 @@ def _job(job: Job, config: Config) -> Iterator[str]:
     yield f"Job {job.name}: {show_duration(window.size)} windows{hop} over {job.topic}, {per}"
     if job.time is None:
         yield "  Time is the Kafka record's timestamp."
+    yield from (f"  Warning: {warning}" for warning in where_warnings(job))
     for each in job.metrics:
         metric = each.metric
         of = f" of {', '.join(map(_named, each.fields))}" if each.fields else ""

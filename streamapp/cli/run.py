@@ -11,6 +11,7 @@ import click
 
 from streamapp.agents.offline import Offline
 from streamapp.cli.progress import say, with_progress
+from streamapp.config.expressions import where_warnings
 from streamapp.config.load import load_for_files
 from streamapp.config.model import Config, Job
 from streamapp.errors import ConfigError, StreamappError
@@ -31,18 +32,20 @@ _SHOWN_REJECTS = 20
 def command(config_path: Path, files: Sequence[str], all_rejects: bool) -> None:
     """Run the jobs over files, without Kafka.
 
-    Reads JSON lines and arrays, CSV, TSV and access logs, compressed or not; - is standard input.
+    Reads JSON lines and arrays, CSV, TSV and logs, compressed or not; - is standard input.
     Prints finals and alerts as JSON lines. Rejected records and a tally go to standard error.
     """
     config = load_for_files(config_path)
     for name in files:
         if name != "-" and not Path(name).exists():
             raise ConfigError(f"cannot read {name}: No such file or directory")
-    rejects = _Rejects(None if all_rejects else _SHOWN_REJECTS)
+    for warning in (each for job in config.jobs for each in where_warnings(job)):
+        say(f"Warning: {warning}")
+    rejects, skips = (_Rejects(None if all_rejects else _SHOWN_REJECTS) for _ in range(2))
     with Offline(config) as offline:
         for name in files:
             with closing(EventFile(name, Hints.of(config.jobs), config.limits, say)) as file:
-                _read(file, config, offline, rejects)
+                _read(file, config, offline, rejects, skips)
         for message in offline.results():
             sys.stdout.buffer.write(to_json(message).encode() + b"\n")
         sys.stdout.buffer.flush()
@@ -52,6 +55,9 @@ def command(config_path: Path, files: Sequence[str], all_rejects: bool) -> None:
             f"{job}: {tally.read:,} read, {tally.counted:,} counted, {tally.filtered:,} filtered, "
             f"{tally.rejected:,} rejected" + (f" ({reasons})" if reasons else "")
         )
+        for (its_job, metric), count in offline.skipped.items():
+            if its_job == job:
+                say(f"{job}: the metric {metric} skipped {count:,} with no usable value")
     for job, tally in offline.tally.items():
         if tally.read and tally.rejected == tally.read:
             raise StreamappError(f"the job {job} rejected every record. {rejects.first[job]}")
@@ -74,7 +80,9 @@ class _Rejects(Counter[tuple[str, str]]):
             say(f"{job}: more are {reason}; --all-rejects lists them")
 
 
-def _read(file: EventFile, config: Config, offline: Offline, rejects: _Rejects) -> None:
+def _read(
+    file: EventFile, config: Config, offline: Offline, rejects: _Rejects, skips: _Rejects
+) -> None:
     decoder = Decoder([_for_file(job, file) for job in config.jobs], config.limits)
     doubted: set[str] = set()
     for records in with_progress(file):
@@ -84,17 +92,21 @@ def _read(file: EventFile, config: Config, offline: Offline, rejects: _Rejects) 
             if job.name not in doubted and like_day_numbers(events.times, job.reading):
                 doubted.add(job.name)
                 say(f"Warning: {file.name}: {job.time} {DAY_NUMBERS}.")
-            for row, reason, detail in events.rejects:
-                rejects.add(f"{file.name}:{records.offsets[row]}", job.name, reason, detail)
+            for metric, listed in ((None, events.rejects), *events.faults.items()):
+                for row, reason, detail in listed:
+                    record, place = events.record_of(row)
+                    at = f"{file.name}:{records.offsets[record]}"
+                    at += "" if place is None else f", event {place}"
+                    (skips if metric else rejects).add(at, job.name, reason, detail)
     for warning in decoder.unseen_fields():
         say(f"Warning: {file.name}: {warning}")
 
 
 def _for_file(job: Job, file: EventFile) -> Job:
-    reading = file.reading_for(job.reading)
-    if job.time is None and reading.format != "access-log":
+    reading = file.reading_for(job.reading, job.time)
+    if job.time is None and reading.usual_time is None:
         raise ConfigError(
             f"jobs.{job.name}.time: is missing. A file has no Kafka timestamps, so name the field "
             'that holds each event\'s time, as in time = "ts". `streamapp init FILE` finds it.'
         )
-    return replace(job, reading=reading, time=job.time or "time")
+    return replace(job, reading=reading, time=job.time or reading.usual_time)

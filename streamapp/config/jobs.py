@@ -6,12 +6,16 @@ from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
 from streamapp.config.cluster import check_topic_name
-from streamapp.config.metrics import read_metric, read_source
+from streamapp.config.expressions import Scope, read_source
+from streamapp.config.lookups import Lookup
+from streamapp.config.metrics import read_metric
 from streamapp.config.model import Job, Source, Window
+from streamapp.config.patterns import compile_topic_pattern
 from streamapp.config.reading import Reading
 from streamapp.config.rules import RULE_KEYS, read_rule
 from streamapp.config.section import REQUIRED, Section, keys_of, suggestion
 from streamapp.config.units import show_duration
+from streamapp.errors import ConfigError
 
 JOB_KEYS = [key for key in keys_of(Job) if key != "reading"] + keys_of(Reading)
 _ELSEWHERE = (
@@ -22,21 +26,23 @@ _ELSEWHERE = (
 )
 #: Each window is a merge of its panes, and each pane is in size / step windows.
 _MOST_PANES = 100_000
+_PARSED_FORMATS = ("json", "logfmt", "access-log", "syslog")
 
 
-def read_job(job: Section, default_topic: str | None) -> Job:
+def read_job(job: Section, default_topic: str | None, lookups: Mapping[str, Lookup]) -> Job:
     job.allow(JOB_KEYS, _ELSEWHERE)
     name = job.get("name", str)
     if not re.fullmatch(r"\w[\w.-]{0,99}", name):
         raise job.error("name", f"{name!r} must be 1 to 100 letters, digits, '.', '_' and '-'")
-    topic = job.get("topic", str, default_topic or REQUIRED)
-    check_topic_name(job.path_of("topic"), topic)
-    reading = read_reading(job)
+    topic, listed, pattern = _read_topics(job, default_topic)
+    reading, scope = read_reading(job), Scope(lookups)
+    scope.read_fields(job.table("fields"))
+    where, condition = scope.read_where(job)
     if "filter" in job and not callable(job.values["filter"]):
         raise job.error("filter", "must be a Python function; in a file, use `where`")
 
     tables = job.table("metrics")
-    metrics = tuple(read_metric(tables, name) for name in tables.values)
+    metrics = tuple(read_metric(tables, name, scope) for name in tables.values)
     if not metrics:
         raise job.error("metrics", 'there are none; add events = { kind = "count" } or another')
     alerts = tuple(read_rule(rule, metrics) for rule in job.tables("alerts"))
@@ -44,20 +50,71 @@ def read_job(job: Section, default_topic: str | None) -> Job:
         if sum(other.name == rule.name for other in alerts) > 1:
             raise job.error("alerts", f"two are named {rule.name!r}; give each its own name")
 
-    line_time = "time" if reading.format == "access-log" else None
     return Job(
         name=name,
         topic=topic,
         window=_read_window(job),
         metrics=metrics,
-        time=read_source(job, "time", job.get("time", Any)) if "time" in job else line_time,
+        time=_read_time(job) if "time" in job else reading.usual_time,
         key=_read_key(job),
-        where=dict(_read_where(job.table("where"))),
+        where=where,
         filter=job.values.get("filter"),
         alerts=alerts,
         max_future=job.get("max_future", int, Job.max_future, "duration"),
         reading=reading,
+        topic_pattern=pattern,
+        unnest=_read_unnest(job),
+        parse=dict(_read_parse(job.table("parse"))),
+        fields=scope.fields,
+        condition=condition,
+        listed=listed,
     )
+
+
+def _read_topics(job: Section, default: str | None) -> tuple[str, tuple[str, ...], str | None]:
+    """`Job.topic`, `Job.listed` and `Job.topic_pattern`."""
+    if (pattern := job.get("topic_pattern", str, None)) is not None:
+        if "topic" in job:
+            raise job.error("topic_pattern", "give either it or topic, not both")
+        try:
+            compile_topic_pattern(pattern)
+        except ConfigError as error:
+            raise ConfigError(job.path_of(str(error))) from None
+        return f"the topics that match {pattern}", (), pattern
+    names = sorted(set(job.get("topic", tuple[str, ...], [default] if default else REQUIRED)))
+    if not names:
+        raise job.error("topic", "the list is empty")
+    for name in names:
+        check_topic_name(job.path_of("topic"), name)
+    return ", ".join(names), tuple(names) if len(names) > 1 else (), None
+
+
+def _read_time(job: Section) -> Source | tuple[Source, ...]:
+    value = job.get("time", Any)
+    listed = value if value and isinstance(value, list) else [value]
+    parts = tuple(read_source(job, "time", part) for part in listed)
+    return parts if len(parts) > 1 else parts[0]
+
+
+def _read_unnest(job: Section) -> str | None:
+    if (path := job.get("unnest", str, None)) is None:
+        return None
+    steps = [step for step in path.split(".") if step != "*"]
+    return str(read_source(job, "unnest", ".".join(steps)))
+
+
+def _read_parse(parse: Section, parent: str = "") -> Iterator[tuple[str, Reading]]:
+    for name, value in parse.values.items():
+        if not isinstance(value, Mapping):
+            if (format := parse.get(name, str)) not in _PARSED_FORMATS:
+                advice = suggestion(format, [*_PARSED_FORMATS, "{ pattern = '...' }"])
+                raise parse.error(name, f"{format!r} is not a choice; {advice}")
+            yield f"{parent}{name}", Reading(format=format)
+        elif value.keys() in ({"pattern"}, {"log_format"}):
+            format = "text" if "pattern" in value else "access-log"
+            yield f"{parent}{name}", parse.table(name).fill(Reading, format=format)
+        else:  # TOML reads a dotted name as a table
+            yield from _read_parse(parse.table(name), f"{parent}{name}.")
 
 
 def read_reading(job: Section) -> Reading:
@@ -129,24 +186,3 @@ def _read_key(job: Section) -> dict[str, Source]:
             raise job.error("key", f"{source!r} is listed twice")
         key[source] = source
     return key
-
-
-def _read_where(where: Section, parent: str = "") -> Iterator[tuple[str, frozenset[str | None]]]:
-    for name, value in where.values.items():
-        # TOML reads `user.country = "NL"` as a table inside a table.
-        if isinstance(value, Mapping) and value:
-            yield from _read_where(where.table(name), f"{parent}{name}.")
-            continue
-        value = where.get(name, Any, None)
-        listed = value if isinstance(value, list) else [value]
-        if not listed or not all(isinstance(each, str | int | float | None) for each in listed):
-            raise where.error(name, "must be a text, a number, true, false, or a list of them")
-        yield str(read_source(where, name, f"{parent}{name}")), frozenset(map(_text, listed))
-
-
-def _text(value: str | float | None) -> str | None:
-    if isinstance(value, bool):
-        return "true" if value else "false"
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    return None if value is None else str(value) or None

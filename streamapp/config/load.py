@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from streamapp.config.cluster import Kafka, Topics, check_topic_name, parse_bootstrap
-from streamapp.config.document import read_document
+from streamapp.config.document import read_document, read_text
+from streamapp.config.expressions import BadExpression
 from streamapp.config.jobs import JOB_KEYS, read_job
+from streamapp.config.lookups import read_lookups
 from streamapp.config.model import Config, Job
 from streamapp.config.notify import Webhook
 from streamapp.config.reading import Limits, Registry
@@ -109,7 +111,8 @@ def _opened(source: str | os.PathLike[str] | Mapping[str, Any]) -> Iterator[Sect
     try:
         yield top
     except ConfigError as error:
-        raise ConfigError(f"{path}: {error}") from None
+        line = error.line_in(read_text(path)) if isinstance(error, BadExpression) else None
+        raise ConfigError(f"{path}{f':{line}' if line else ''}: {error}") from None
 
 
 def _read_work(top: Section, default_topic: str | None) -> Config:
@@ -120,7 +123,8 @@ def _read_work(top: Section, default_topic: str | None) -> Config:
         | dict.fromkeys(JOB_KEYS, "it goes under [[jobs]]")
         | {"metrics": "write [jobs.metrics]", "alerts": "write [[jobs.alerts]]"},
     )
-    jobs = tuple(read_job(job, default_topic) for job in top.tables("jobs"))
+    lookups = read_lookups(top)
+    jobs = tuple(read_job(job, default_topic, lookups) for job in top.tables("jobs"))
     if not jobs:
         raise top.error("jobs", "there are none; `streamapp init FILE` writes a first one")
     _check_unique("jobs", [job.name for job in jobs])
@@ -128,7 +132,7 @@ def _read_work(top: Section, default_topic: str | None) -> Config:
     if memory < _LEAST_MEMORY:
         raise top.error("memory", f'{memory} bytes is too little; write a size such as "512MB"')
     kafka = _read_kafka(Section({}), None)
-    return Config(kafka, jobs, memory, _filled(top.table("limits"), Limits))
+    return Config(kafka, jobs, memory, _filled(top.table("limits"), Limits), lookups=lookups)
 
 
 def _read_services(top: Section) -> dict[str, Any]:
@@ -175,13 +179,14 @@ def _check_unique(key: str, names: list[str]) -> None:
 
 def _check_against_kafka(job: Job, config: Config) -> None:
     topics, key = config.kafka.topics, f"jobs.{job.name}"
-    if topics.owns(job.topic):
-        raise ConfigError(
-            f"{key}.topic: the app itself writes to {job.topic!r}; "
-            "read another topic, or change kafka.app"
-        )
-    # Its changelog's name ends in its own.
-    check_topic_name(f"{key}.topic", job.topic, 249 - len(f"{topics.changelog_prefix}.fold."))
+    for topic in job.topics:
+        if topics.owns(topic):
+            raise ConfigError(
+                f"{key}.topic: the app itself writes to {topic!r}; "
+                "read another topic, or change kafka.app"
+            )
+        # Its changelog's name ends in its own.
+        check_topic_name(f"{key}.topic", topic, 249 - len(f"{topics.changelog_prefix}.fold."))
     needed, allowed = cell_bytes(job, config.limits), config.kafka.max_message_bytes
     if needed > allowed:
         item_bytes = config.limits.item_bytes

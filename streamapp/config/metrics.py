@@ -3,21 +3,14 @@
 from typing import Any
 
 from sketches.registry import MetricError, build_metric, kinds
-from streamapp.config.model import JobMetric, Source
+from streamapp.config.expressions import Scope, read_source
+from streamapp.config.model import JobMetric
 from streamapp.config.section import Section, suggestion
 
-_OWN_KEYS = ("kind", "algorithm", "field", "weight")
+_OWN_KEYS = ("kind", "algorithm", "field", "weight", "where", "decimals")
 
 
-def read_source(section: Section, key: str, value: Any) -> Source:
-    """A field's path, or a function of the event."""
-    if not callable(value) and not (isinstance(value, str) and value.strip()):
-        raise section.error(key, 'must name a field, such as "user.id"')
-    source: Source = value
-    return source
-
-
-def read_metric(metrics: Section, name: str) -> JobMetric:
+def read_metric(metrics: Section, name: str, scope: Scope) -> JobMetric:
     if not (isinstance(name, str) and name.isprintable() and 0 < len(name) <= 100):
         raise metrics.error(name, "a metric's name must be 1 to 100 printable characters")
     if not hasattr(metrics.values[name], "items"):
@@ -31,8 +24,9 @@ def read_metric(metrics: Section, name: str) -> JobMetric:
         raise table.error("kind", f"is missing; use {', '.join(kinds())}")
     kind = table.get("kind", str)
     options = {key: table.get(key, Any) for key in table.values if key not in _OWN_KEYS}
+    decimals = table.get("decimals", int, None)
     try:
-        metric = build_metric(kind, table.get("algorithm", str, None), options)
+        metric = build_metric(kind, table.get("algorithm", str, None), options, decimals)
     except MetricError as error:
         raise table.error(error.key, _explained(error, table)) from None
 
@@ -45,11 +39,14 @@ def read_metric(metrics: Section, name: str) -> JobMetric:
         raise table.error("field", f"is missing; name the field that {kind} reads")
     if metric.reads == "number" and len(fields) > 1:
         raise table.error("field", f"{kind} reads one number, not a list of fields")
-    if "weight" not in table:
-        return JobMetric(name, metric, fields)
-    if metric.weights == "none":
-        raise table.error("weight", f"{kind} by {metric.algorithm} takes no weight")
-    return JobMetric(name, metric, fields, read_source(table, "weight", table.get("weight", Any)))
+    weight = None
+    if "weight" in table:
+        if metric.weights == "none":
+            raise table.error("weight", f"{kind} by {metric.algorithm} takes no weight")
+        weight = read_source(table, "weight", table.get("weight", Any))
+    elif decimals is not None:
+        raise table.error("decimals", "is for a `weight`, and there is none")
+    return JobMetric(name, metric, fields, weight, *scope.read_where(table))
 
 
 def _explained(error: MetricError, table: Section) -> str:

@@ -7,12 +7,18 @@ from typing import Any, Literal
 
 from sketches.metric import Metric
 from streamapp.config.cluster import Kafka
+from streamapp.config.lookups import Lookup
 from streamapp.config.notify import Webhook
+from streamapp.config.patterns import compile_topic_pattern
 from streamapp.config.reading import Limits, Reading, Registry
+from streamapp.config.section import NOT_A_KEY
 from streamapp.config.web import Web
+from streamapp.sql.steps import Source, Value, sources_of
 
-#: A field's path or, in a job written in Python, a function of the decoded event.
-Source = str | Callable[[Any], Any]
+__all__ = ["Config", "Job", "JobMetric", "Rule", "Source", "Where", "Window"]
+
+#: For each field, the texts that pass. None stands for a null, missing or empty field.
+Where = Mapping[str, frozenset[str | None]]
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,9 @@ class JobMetric:
     metric: Metric
     fields: tuple[Source, ...] = ()
     weight: Source | None = None
+    #: Its own `where`: as a table, or else as SQL.
+    where: Where = field(default_factory=dict)
+    condition: Value | None = None
 
 
 @dataclass(frozen=True)
@@ -53,24 +62,61 @@ class Rule:
 @dataclass(frozen=True)
 class Job:
     name: str
+    #: Its one topic. If it has several, words for them: see `topics`.
     topic: str
     window: Window
     metrics: tuple[JobMetric, ...]
-    time: Source | None = None
+    #: Several fields are joined by a space.
+    time: Source | tuple[Source, ...] | None = None
     #: The name of each part of the key, and where it comes from.
     key: Mapping[str, Source] = field(default_factory=dict)
-    #: For each field, the texts that pass. None stands for a null, missing or empty field.
-    where: Mapping[str, frozenset[str | None]] = field(default_factory=dict)
+    where: Where = field(default_factory=dict)
     filter: Callable[[Any], Any] | None = None
     alerts: tuple[Rule, ...] = ()
     max_future: int = 3_600_000
     reading: Reading = field(default_factory=Reading)
+    topic_pattern: str | None = None
+    unnest: str | None = None
+    #: How to read each text field that holds more fields.
+    parse: Mapping[str, Reading] = field(default_factory=dict)
+    #: The computed fields. Each hides any field of its name.
+    fields: Mapping[str, Value] = field(default_factory=dict)
+    #: Its `where`, if that is SQL.
+    condition: Value | None = field(default=None, metadata=NOT_A_KEY)
+    #: The topics of its list, or those that its pattern was found to match.
+    listed: tuple[str, ...] = field(default=(), metadata=NOT_A_KEY)
+
+    @property
+    def has_several_topics(self) -> bool:
+        return bool(self.listed or self.topic_pattern)
+
+    @property
+    def topics(self) -> tuple[str, ...]:
+        return self.listed if self.has_several_topics else (self.topic,)
+
+    def reads(self, topic: str) -> bool:
+        if self.topic_pattern is None:
+            return topic in self.topics
+        return bool(compile_topic_pattern(self.topic_pattern).fullmatch(topic))
+
+    @property
+    def time_parts(self) -> tuple[Source, ...]:
+        return self.time if isinstance(self.time, tuple) else (self.time,) if self.time else ()
+
+    def value_of(self, source: Source) -> Value:
+        return self.fields.get(source, source) if isinstance(source, str) else source
+
+    def values(self) -> Iterator[Value]:
+        """All that the job uses of an event, but for its `filter`."""
+        named = [*self.where, *self.time_parts, *self.key.values()]
+        for metric in self.metrics:
+            named += filter(None, (*metric.fields, metric.weight, *metric.where))
+        yield from map(self.value_of, named)
+        yield from filter(None, (self.condition, *(metric.condition for metric in self.metrics)))
 
     def sources(self) -> Iterator[Source]:
-        """All that the job reads of an event, but for its `filter`."""
-        yield from filter(None, (*self.where, self.time, *self.key.values()))
-        for metric in self.metrics:
-            yield from filter(None, (*metric.fields, metric.weight))
+        """The event's own fields, and the functions, that those come from."""
+        return (source for value in self.values() for source in sources_of(value))
 
 
 @dataclass(frozen=True)
@@ -82,3 +128,4 @@ class Config:
     registry: Registry | None = None
     web: Web = field(default_factory=Web)
     notify: tuple[Webhook, ...] = ()
+    lookups: Mapping[str, Lookup] = field(default_factory=dict)

@@ -22,12 +22,8 @@ class Fetch:
     #: The partition's end at that time, an open transaction's records included.
     end: int
 
-    def runs(self, limit: int) -> Iterator[Run]:
-        """A source's committed records, a few megabytes at a time. See `read_runs`."""
-        return read_runs(self.data, self.aborted, self.start, limit)
-
     def own_records(self) -> Iterator[Records]:
-        """The same of one of the app's own topics. The task's position follows each."""
+        """Those of one of the app's own topics, a run at a time. The task's position follows."""
         self.task.position = self.start
         for records, next_offset in read_own(self.data, self.aborted, self.start):
             yield records
@@ -35,3 +31,8 @@ class Fetch:
 
 
 Batch = list[Fetch]
+
+
+def runs(batch: Batch, limit: int) -> Iterator[Run]:
+    """A source's committed records, a few megabytes at a time. See `read_runs`."""
+    return read_runs([(fetch.data, fetch.aborted, fetch.start) for fetch in batch], limit)

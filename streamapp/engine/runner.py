@@ -24,7 +24,7 @@ from streamapp.engine.internals.faust_app import FaustApp
 from streamapp.engine.recovery import StateGone
 from streamapp.engine.table import TablePartition
 from streamapp.engine.task import Saved, Task
-from streamapp.instants import wall_time
+from streamapp.instants import WallTime, wall_time
 from streamapp.kafka.internals.fetcher import Fetcher
 from streamapp.kafka.transactions import Outgoing
 from streamapp.messages.status import JobStatus, TaskStatus, decode_status, task_key
@@ -45,6 +45,8 @@ class Context:
     faust: FaustApp
     #: How many runners each agent has in this worker.
     runners: dict[str, int] = field(default_factory=dict)
+    #: When the jobs' patterns were last seen to match just the topics that they have.
+    listed_at: WallTime = field(default_factory=wall_time)
 
 
 #: An agent calls `runner.begin`, and then loops over the batches for as long as they come. It moves

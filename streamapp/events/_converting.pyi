@@ -8,10 +8,18 @@ from sketches.columns import Floats, Ints, Texts
 def read_times(texts: Texts, shift: int | None) -> tuple[Ints, NDArray[np.uint8]]:
     """Times and marks. `shift` is the power of ten that takes an epoch time to milliseconds."""
 
-def read_numbers(
-    texts: Texts, whole: bool, has_point: bool, results: Ints | Floats
-) -> NDArray[np.uint8]:
-    """Fills `results`, which holds integers if `whole`, and returns the marks."""
+def read_floats(texts: Texts, has_point: bool, results: Floats) -> NDArray[np.uint8]:
+    """Fills `results`, and returns the marks."""
+
+def read_scaled(texts: Texts, decimals: int, has_point: bool, results: Ints) -> NDArray[np.uint8]:
+    """The same, in whole units of the last of so many decimal places."""
+
+def write_integers(numbers: Ints) -> tuple[NDArray[np.uint8], Ints, NDArray[np.int32]]: ...
+def packed(texts: Texts) -> tuple[NDArray[np.uint8], Ints]:
+    """The rows one after the other, and where each starts. A last entry says where they end."""
+
+def split_lists(texts: Texts) -> tuple[Ints, NDArray[np.int32], Ints]:
+    """The starts and lengths of the elements, and how many each row has. See lists.py."""
 
 def among(texts: Texts, allowed: Texts) -> NDArray[np.bool_]:
     """`allowed` is sorted by length and then by bytes. No value counts as the empty text."""
@@ -21,6 +29,6 @@ def not_text(texts: Texts) -> list[int]:
     """The rows that are not UTF-8."""
 
 def join(
-    parts: Sequence[Texts], as_item: bool, longest: int
+    parts: Sequence[Texts], as_item: bool, longest: int, between: int = 0xFF
 ) -> tuple[NDArray[np.uint8], Ints, NDArray[np.int32], NDArray[np.bool_]]:
     """Keys or composite items, and the rows that have none for it would be too long."""

@@ -5,7 +5,7 @@ import numpy as np
 
 from cpython.conversion cimport PyOS_string_to_double
 from libc.stdint cimport INT64_MIN, int32_t, int64_t, uint8_t, uint64_t
-from libc.string cimport memcmp, memcpy
+from libc.string cimport memchr, memcmp, memcpy
 
 from streamapp.events._arrays cimport Column, address, column_of, is_digit, is_utf8
 
@@ -33,11 +33,11 @@ cdef inline int leading_digits(Place p, int length, uint64_t* number) noexcept:
     return at
 
 
-def read_numbers(texts, bint whole, bint has_point, results):
+def read_floats(texts, bint has_point, results):
     cdef Column column = column_of(texts)
     marks = np.zeros(column.rows, np.uint8)
     cdef uint8_t* mark = <uint8_t*>address(marks, 1, column.rows)
-    cdef void* out = address(results, 8, column.rows)
+    cdef double* out = <double*>address(results, 8, column.rows)
     cdef Py_ssize_t row
     cdef int length, sign, at
     cdef uint64_t number, fraction
@@ -51,20 +51,118 @@ def read_numbers(texts, bint whole, bint has_point, results):
         sign = p[0] == c'-'
         at = sign + leading_digits(p + sign, length - sign, &number)
         if at == length and 0 < at - sign <= 15 and (number or not sign):
-            if whole:
-                (<int64_t*>out)[row] = -<int64_t>number if sign else <int64_t>number
-            else:
-                (<double*>out)[row] = -<double>number if sign else <double>number
+            out[row] = -<double>number if sign else <double>number
         elif (
-            has_point and not whole and sign < at < length and p[at] == c'.'
+            has_point and sign < at < length and p[at] == c'.'
             and at + 1 + leading_digits(p + at + 1, length - at - 1, &fraction) == length
         ):
             memcpy(copy, p, length)
             copy[length] = 0
-            (<double*>out)[row] = PyOS_string_to_double(copy, NULL, NULL)
+            out[row] = PyOS_string_to_double(copy, NULL, NULL)
         else:
             mark[row] = LEFT
     return marks
+
+
+def read_scaled(texts, int decimals, bint has_point, results):
+    cdef Column column = column_of(texts)
+    marks = np.zeros(column.rows, np.uint8)
+    cdef uint8_t* mark = <uint8_t*>address(marks, 1, column.rows)
+    cdef int64_t* out = <int64_t*>address(results, 8, column.rows)
+    cdef Py_ssize_t row
+    cdef int length, sign, at, places, i
+    cdef uint64_t number, fraction
+    cdef Place p
+    for row in range(column.rows):
+        length = column.lengths[row]
+        if length <= 0:
+            continue
+        p = text_at(&column, row)
+        sign, places, fraction = p[0] == c'-', 0, 0
+        at = sign + leading_digits(p + sign, length - sign, &number)
+        if has_point and at + 1 < length and p[at] == c'.':
+            places = leading_digits(p + at + 1, length - at - 1, &fraction)
+        if (
+            at == sign or at + places + (places > 0) != length or places > decimals
+            or (at - sign + decimals > 18 and (decimals or number >> 63))
+        ):
+            mark[row] = LEFT
+            continue
+        for i in range(decimals):
+            number *= 10
+            fraction *= 10 if i >= places else 1
+        out[row] = -<int64_t>(number + fraction) if sign else <int64_t>(number + fraction)
+    return marks
+
+
+def write_integers(numbers):
+    cdef Py_ssize_t row, rows = len(numbers)
+    cdef const int64_t* number = <int64_t*>address(numbers, 8, rows)
+    data = np.empty(20 * rows, np.uint8)
+    starts, lengths = np.empty(rows, np.int64), np.empty(rows, np.int32)
+    cdef uint8_t* out = <uint8_t*>address(data, 1, 0)
+    cdef int64_t* start = <int64_t*>address(starts, 8, rows)
+    cdef int32_t* length = <int32_t*>address(lengths, 4, rows)
+    cdef int64_t at = 20 * rows, end
+    cdef uint64_t size
+    for row in range(rows):
+        size, end = -<uint64_t>number[row] if number[row] < 0 else <uint64_t>number[row], at
+        while size or at == end:
+            at -= 1
+            out[at] = c'0' + size % 10
+            size //= 10
+        if number[row] < 0:
+            at -= 1
+            out[at] = c'-'
+        start[row], length[row] = at, end - at
+    return data, starts, lengths
+
+
+def packed(texts):
+    cdef Column column = column_of(texts)
+    data, ends = np.empty(column.size + 16, np.uint8), np.zeros(column.rows + 1, np.int64)
+    cdef uint8_t* out = <uint8_t*>address(data, 1, 0)
+    cdef int64_t* end = <int64_t*>address(ends, 8, 0)
+    cdef Py_ssize_t row, length, last = len(texts[0]) - 16
+    for row in range(column.rows):
+        length = max(column.lengths[row], 0)
+        if 0 < length <= 16 and column.starts[row] <= last:  # a fixed size takes no call
+            memcpy(out + end[row], text_at(&column, row), 16)
+        elif length:
+            memcpy(out + end[row], text_at(&column, row), length)
+        end[row + 1] = end[row] + length
+    return data[: column.size], ends
+
+
+def split_lists(texts):
+    cdef Column column = column_of(texts)
+    counts = np.ones(column.rows, np.int64)
+    cdef int64_t* count = <int64_t*>address(counts, 8, column.rows)
+    cdef Py_ssize_t row, at, made = 0
+    cdef Place p, end, stop
+    for row in range(column.rows):
+        if column.lengths[row] > 0 and text_at(&column, row)[0] == 0xFF:
+            for at in range(1, column.lengths[row]):
+                count[row] += text_at(&column, row)[at] == 0xFF
+        made += count[row]
+    starts, lengths = np.empty(made, np.int64), np.empty(made, np.int32)
+    cdef int64_t* start = <int64_t*>address(starts, 8, 0)
+    cdef int32_t* length = <int32_t*>address(lengths, 4, 0)
+    made = 0
+    for row in range(column.rows):
+        start[made], length[made] = column.starts[row], column.lengths[row]
+        if column.lengths[row] <= 0 or text_at(&column, row)[0] != 0xFF:
+            made += 1
+            continue
+        p = text_at(&column, row) + 1
+        end = p + column.lengths[row] - 1
+        for _ in range(count[row]):
+            stop = <Place>memchr(p, 0xFF, end - p)
+            stop = end if stop == NULL else stop
+            start[made] = p - column.data
+            length[made] = -1 if stop == p else -3 if p[0] == 0xFE else stop - p  # as in columns.py
+            p, made = stop + 1, made + 1
+    return starts, lengths, counts
 
 
 def among(texts, allowed):
@@ -126,7 +224,7 @@ cdef inline uint8_t* write_quoted(uint8_t* out, Place p, int length) noexcept:
     return out + 2
 
 
-def join(parts, bint as_item, int longest):
+def join(parts, bint as_item, int longest, uint8_t between=0xFF):
     cdef Py_ssize_t count = len(parts), rows = len(parts[0][1]), row, i, size = 0
     held = np.empty(count * sizeof(Column), np.uint8)
     cdef Column* columns = <Column*>address(held, 1, 0)
@@ -164,7 +262,7 @@ def join(parts, bint as_item, int longest):
                 continue
             if size:
                 memcpy(out, text_at(&columns[i], row), size)
-            out[size] = 0xFF
+            out[size] = between
             out += size + (i + 1 < count)
         if as_item:
             out[0] = c']'

@@ -1,7 +1,7 @@
 """A batch of records as columns, before and after decoding."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import repeat
 from typing import NamedTuple
 
@@ -25,7 +25,7 @@ def _no_headers(row: int) -> Headers:
 
 @dataclass(frozen=True)
 class Records:
-    """Consecutive records of one partition or file."""
+    """Consecutive records of a file, or of one partition after another."""
 
     #: Any bytes, not only text. A row with no value is a tombstone.
     values: Texts
@@ -69,12 +69,20 @@ def rejects_at(rows: Ints, reason: str, details: str | Iterable[str]) -> list[Re
 
 class MetricInput(NamedTuple):
     items: Texts | Floats | None
+    #: A row that the metric must pass over has the weight 0, or no item.
     weights: Ints | None
+    #: The events that have no usable value, if any.
+    skipped: NDArray[np.bool_] | None = None
+    #: If the items are lists' elements: where each event's start, and lastly where they all end.
+    bounds: Ints | None = None
 
 
 @dataclass(frozen=True)
 class Events:
-    """What one job takes from a batch. Every column has a row for each record."""
+    """What one job takes from a batch. Every column has a row for each event.
+
+    A record that has no events, or cannot be read, has one row too.
+    """
 
     fates: NDArray[np.uint8]
     #: Epoch milliseconds: known for every KEPT row, NO_TIME for TOMBSTONE and REJECTED ones.
@@ -87,3 +95,19 @@ class Events:
     inputs: Sequence[MetricInput]
     #: One for each REJECTED row, in order.
     rejects: Sequence[Reject]
+    #: The bad values of KEPT rows, in order, by the metric that skipped them.
+    faults: Mapping[str, Sequence[Reject]] = field(default_factory=dict)
+    #: The record that each row is of, ascending, unless each record is one row.
+    owners: Ints | None = None
+
+    def row_of(self, record: int) -> int:
+        """That record's first row."""
+        return record if self.owners is None else int(np.searchsorted(self.owners, record))
+
+    def record_of(self, row: int) -> tuple[int, int | None]:
+        """The row's record, and its place among that record's events if there are several."""
+        if self.owners is None:
+            return row, None
+        record = int(self.owners[row])
+        first = self.row_of(record)
+        return record, row - first if self.row_of(record + 1) > first + 1 else None

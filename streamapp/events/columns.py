@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +23,8 @@ class Cells:
     lengths: NDArray[np.int32]
     #: Why a cell is UNUSABLE, by column and row, unless a kernel found an object or a list.
     faults: dict[tuple[int, int], str] = field(default_factory=dict)
+    #: Where a kernel found lists of events in the records that these rows stand for.
+    several: "Several | None" = None
 
     @classmethod
     def empty(cls, columns: int, rows: int) -> "Cells":
@@ -40,6 +43,55 @@ class Cells:
         self.starts[:, rows] = (np.cumsum(sizes) - sizes + len(self.data)).reshape(shape).T
         added = np.frombuffer(b"".join([c for c in cells if not isinstance(c, int)]), np.uint8)
         self.data = np.concatenate((self.data, added))
+
+
+class Several(NamedTuple):
+    #: How many rows of `cells` each record has, in order.
+    counts: Ints
+    cells: Cells
+
+
+def no_values(rows: int, mark: int = MISSING) -> Texts:
+    return Texts(np.empty(0, np.uint8), np.zeros(rows, np.int64), np.full(rows, mark, np.int32))
+
+
+def constant(text: bytes, rows: int) -> Texts:
+    lengths = np.full(rows, len(text) or NULL, np.int32)
+    return Texts(np.frombuffer(text, np.uint8), np.zeros(rows, np.int64), lengths)
+
+
+def truths(flags: NDArray[np.int8]) -> Texts:
+    """The text true for 1, false for 0, and no value for -1."""
+    lengths = np.array([5, 4, NULL], np.int32).take(flags, mode="wrap")
+    return Texts(np.frombuffer(b"falsetrue", np.uint8), 5 * (flags > 0).astype(np.int64), lengths)
+
+
+def stacked(parts: Sequence[Texts]) -> Texts:
+    """Their rows, one column's after the other's."""
+    if len(parts) == 1:
+        return parts[0]
+    shifts = np.cumsum([0, *(len(part.data) for part in parts[:-1])])
+    return Texts(
+        np.concatenate([part.data for part in parts]),
+        np.concatenate([part.starts + shift for part, shift in zip(parts, shifts, strict=True)]),
+        np.concatenate([part.lengths for part in parts]),
+    )
+
+
+def mixed(chosen: NDArray[np.bool_], first: Texts, second: Texts) -> Texts:
+    """The first column's cell in the chosen rows, and the second's in the others."""
+    if chosen.all() or not chosen.any():
+        return first if chosen.all() else second
+    data, shift = first.data, 0
+    if first.data is not second.data:
+        data, shift = np.concatenate((first.data, second.data)), len(first.data)
+    starts = np.where(chosen, first.starts, second.starts + shift)
+    return Texts(data, starts, np.where(chosen, first.lengths, second.lengths))
+
+
+def either(first: Texts, second: Texts) -> Texts:
+    """The first, where it is not MISSING."""
+    return mixed(first.lengths != MISSING, first, second)
 
 
 def picked(column: Texts, rows: Ints) -> list[bytes]:

@@ -1,11 +1,12 @@
 """Records in, each job's events out."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
+from sketches.columns import Texts
 from streamapp.config.model import Job
-from streamapp.config.reading import Limits, Reading, Registry
+from streamapp.config.reading import Limits, Registry
 from streamapp.errors import ConfigError
 from streamapp.events.batch import Events, Records
 from streamapp.events.fields import FieldReader
@@ -13,6 +14,7 @@ from streamapp.events.formats import open_format
 from streamapp.events.formats.base import Unavailable
 from streamapp.events.job_reader import JobReader
 from streamapp.events.unseen import Unseen
+from streamapp.sql.steps import Value
 
 __all__ = ["Decoder", "Unavailable"]
 
@@ -26,13 +28,16 @@ class _Shared:
             format = open_format(job.reading, limits, registry)
         except ConfigError as error:
             raise ConfigError(f"jobs.{job.name}.{error}") from None
-        sources = [source for reader in readers for source in reader.sources()]
-        self.fields = FieldReader(format, sources)
-        self.unseen = Unseen(format, (source for source in sources if isinstance(source, str)))
+        wanted = [each for reader in readers for each in reader.wanted()]
+        parse = {name: open_format(reading, limits, None) for name, reading in job.parse.items()}
+        self.fields = FieldReader(format, wanted, unnest=job.unnest, parse=parse)
+        self.unseen = Unseen(self.fields, wanted, job.unnest)
 
 
 class Decoder:
     """For the jobs of one topic or file. `format` takes the place of each job's own.
+
+    `topic` is the field `$topic`: by default the jobs' own, if they have just one.
 
     One thread at a time may use it.
     """
@@ -43,10 +48,13 @@ class Decoder:
         limits: Limits,
         registry: Registry | None = None,
         format: Any = None,
+        topic: str | None = None,
     ) -> None:
+        topics = {name for job in jobs for name in job.topics}
+        self._topic = topic or (topics.pop() if len(topics) == 1 else None)
         if format:
             jobs = [replace(job, reading=replace(job.reading, format=format)) for job in jobs]
-        self._readers = [(_syntax(job.reading), JobReader(job, limits)) for job in jobs]
+        self._readers = [(_syntax(job), JobReader(job, limits)) for job in jobs]
         groups: dict[object, list[JobReader]] = {}
         for syntax, reader in self._readers:
             groups.setdefault(syntax, []).append(reader)
@@ -56,21 +64,31 @@ class Decoder:
 
     def decode(self, records: Records, now: int) -> list[Events]:
         """One for each job. Raises only Unavailable, after which the same call may be repeated."""
-        fields = {syntax: shared.fields.read(records) for syntax, shared in self._shared.items()}
+        fields = {
+            syntax: shared.fields.read(records, self._topic)
+            for syntax, shared in self._shared.items()
+        }
         for syntax, shared in self._shared.items():
             shared.unseen.watch(records, fields[syntax])
         return [reader.read(records, fields[syntax], now) for syntax, reader in self._readers]
 
     def unseen_fields(self) -> list[str]:
         """A warning for each field that a job names and no event so far has had."""
-        warnings = (
-            self._shared[syntax].unseen.warning(reader.job.name, source)
+        return [
+            warning
             for syntax, reader in self._readers
-            for source in dict.fromkeys(reader.sources())
-            if isinstance(source, str)
-        )
-        return [warning for warning in warnings if warning]
+            for warning in self._shared[syntax].unseen.warnings(reader.job.name, reader.wanted())
+        ]
+
+    def columns(self, records: Records, now: int) -> list[Callable[[Value], Texts]]:
+        """For a look at some records. Each job's gives the column of any of its `values()`."""
+        fields = {
+            key: shared.fields.read(records, self._topic) for key, shared in self._shared.items()
+        }
+        return [reader.columns(records, fields[syntax], now) for syntax, reader in self._readers]
 
 
-def _syntax(reading: Reading) -> object:
-    return reading.format, reading.columns, reading.delimiter, reading.encoding, reading.opener
+def _syntax(job: Job) -> object:
+    """All that decides which events and fields a record has."""
+    reading = replace(job.reading, time_format=None, time_unit=None, timezone=None, decimal=None)
+    return reading, job.unnest, tuple(job.parse.items())

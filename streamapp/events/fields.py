@@ -1,110 +1,171 @@
 """Takes the fields that jobs name out of a batch's records, once for all of those jobs."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sketches.columns import Ints, Texts
 from streamapp.config.model import Source
 from streamapp.events._converting import not_text
-from streamapp.events.batch import Records, Reject, rejects_at
-from streamapp.events.columns import MISSING, NULL, UNUSABLE, Cells, picked
-from streamapp.events.formats.base import Event, Format, Undecodable
-from streamapp.events.paths import ABSENT
+from streamapp.events.addresses import respelled
+from streamapp.events.batch import Records, Reject
+from streamapp.events.columns import (
+    MISSING,
+    NULL,
+    Cells,
+    constant,
+    either,
+    no_values,
+    picked,
+)
+from streamapp.events.extraction import Extracted, Extractor
+from streamapp.events.formats.base import Format, Undecodable
+from streamapp.events.lists import Listed, without_lists, without_stars
+from streamapp.events.paths import ABSENT, getter, replaced
+from streamapp.events.splitting import Empty
 from streamapp.events.values import NOT_SINGLE, text_of
 
-_KEY, _HEADER = "$key", "$header."
-_LONGEST_FAULT = 200
+_KEY, _TOPIC, _HEADER = "$key", "$topic", "$header."
+
+Wanted = Source | Listed
 
 
 def in_value(source: Source) -> bool:
-    """Whether it reads the record's value, and not its key or a header."""
-    return callable(source) or not (source == _KEY or source.startswith(_HEADER))
+    """Whether it reads the record's value, and not its key, its topic or a header."""
+    return callable(source) or not (source in (_KEY, _TOPIC) or source.startswith(_HEADER))
 
 
 class Fields(NamedTuple):
-    columns: dict[Source, Texts]
+    """The rows are those of `Extracted`."""
+
+    columns: dict[Wanted, Texts]
     #: Why these rows of a column are UNUSABLE.
-    faults: Callable[[Source, Ints], list[str]]
-    #: The records that could not be read, in order.
+    faults: Callable[[Wanted, Ints], list[str]]
+    #: The rows that could not be read, in order.
     rejects: list[Reject]
+    owners: Ints | None = None
+    empty: NDArray[np.bool_] | None = None
 
 
 class FieldReader:
-    """Without `fast`, every record goes through the format's library."""
+    """`parse` has the format of each text field that holds more fields.
 
-    def __init__(self, format: Format, sources: Iterable[Source], fast: bool = True) -> None:
-        self.format = format
-        distinct = dict.fromkeys(sources)
-        self._outside = [source for source in distinct if not in_value(source)]
-        paths = [source for source in distinct if isinstance(source, str) and in_value(source)]
-        functions = [source for source in distinct if callable(source)]
-        spelled = list(dict.fromkeys(map(format.spelled, paths)))
-        # Functions come last, for they may change the event.
-        self._getters = [*map(format.getter, spelled), *map(_guarded, functions)]
-        self._places: dict[Source, int] = {p: spelled.index(format.spelled(p)) for p in paths}
-        self._places.update({function: at for at, function in enumerate(functions, len(spelled))})
-        self._scan = format.scanner(spelled) if fast and not functions else None
+    Without `fast`, every record goes through the format's library.
+    """
 
-    def read(self, records: Records) -> Fields:
-        values = records.values
-        if self._scan:
-            cells, left, rejects = self._scan(values)
-        else:
-            cells, rejects = Cells.empty(len(self._getters), len(records)), []
-            left = np.flatnonzero(values.lengths >= 0)
-        if len(left):
-            rejects += self._parse(values, left, cells)
+    def __init__(
+        self,
+        format: Format,
+        wanted: Iterable[Wanted],
+        fast: bool = True,
+        unnest: str | None = None,
+        parse: Mapping[str, Format] | None = None,
+    ) -> None:
+        self.format, self._parse = format, dict(sorted((parse or {}).items()))
+        self._wanted = {each: _source(each) for each in wanted}
+        self._inner = dict(self._inner_readers(fast))
+        self._wanted |= {name: name for name in self._inner}
+        paths: dict[str, bool] = {}
+        self._names: dict[Wanted, Source] = {}
+        for each, source in self._wanted.items():
+            if in_value(source):
+                name = self._names[each] = source if callable(source) else format.spelled(source)
+                if isinstance(name, str):
+                    paths[name] = paths.get(name, False) or isinstance(each, Listed)
+        functions = list(dict.fromkeys(filter(callable, self._names.values())))
+        self._places = {name: at for at, name in enumerate([*paths, *functions])}
+        self._keeps_lists = {*functions, *(path for path, kept in paths.items() if kept)}
+        calls = [self._calling(function) for function in functions]
+        self._extractor = Extractor(format, paths, calls, unnest, fast)
+
+    def read(self, records: Records, topic: str | None = None) -> Fields:
+        cells, rejects, owners, empty = found = self._extractor.read(records.values)
         rejects.sort(key=itemgetter(0))
-        columns = {source: cells.column(at) for source, at in self._places.items()}
-        for source in self._outside:
-            name = str(source).removeprefix(_HEADER)
-            columns[source] = _key_column(records) if source == _KEY else _header(records, name)
+        columns = {each: self._column(each, found, records, topic) for each in self._wanted}
+        for name, (reader, inside) in self._inner.items():
+            parsed = reader.read_texts(columns[name])
+            columns |= {each: either(parsed[part], columns[each]) for each, part in inside.items()}
 
-        def faults(source: Source, rows: Ints) -> list[str]:
-            column = self._places[source]
+        def faults(wanted: Wanted, rows: Ints) -> list[str]:
+            column = self._places[self._names[wanted]]
             return [cells.faults.get((column, row), NOT_SINGLE) for row in rows.tolist()]
 
-        return Fields(columns, faults, rejects)
+        return Fields(columns, faults, rejects, owners, empty)
 
-    def _parse(self, values: Texts, rows: Ints, cells: Cells) -> list[Reject]:
-        parse, limit = self.format.parse, self.format.limits.record_bytes
-        too_large = f"the record is over limits.record_bytes ({limit} bytes)"
-        oversized = values.lengths[rows] > limit
-        rejects = rejects_at(rows[oversized], "too-large", too_large)
-        rows = rows[~oversized]
-        parsed: list[int] = []
-        texts: list[bytes | int] = []
-        getters = list(enumerate(self._getters))
-        for row, data in zip(rows.tolist(), picked(values, rows), strict=True):
+    def read_texts(self, texts: Texts) -> dict[Wanted, Texts]:
+        """A text that is not one event has no fields."""
+        rows = np.arange(len(texts.starts))
+        columns, _, _, owners, _ = self.read(Records(texts, no_values(len(rows)), rows, rows))
+        if owners is None:
+            return columns
+        firsts, several = np.searchsorted(owners, rows), np.bincount(owners) > 1
+        columns = {each: column.take(firsts) for each, column in columns.items()}
+        for column in columns.values():
+            column.lengths[several] = MISSING
+        return columns
+
+    def events(self, data: bytes) -> list[Any]:
+        """A record's events, as functions are given them. Raises Undecodable."""
+        found = self._extractor.splitter.events(data)
+        return [self._whole(event) for event in found if not isinstance(event, Undecodable)]
+
+    def _inner_readers(
+        self, fast: bool
+    ) -> Iterator[tuple[str, tuple["FieldReader", dict[Wanted, Wanted]]]]:
+        """For each outermost parsed field: its reader, and what is wanted of that."""
+        for name, format in self._parse.items():
+            prefix, inside = f"{name}.", dict[Wanted, Wanted]()
+            for each, source in self._wanted.items():
+                if isinstance(source, str) and source.startswith(prefix):
+                    rest = source.removeprefix(prefix)
+                    inside[each] = Listed(rest) if isinstance(each, Listed) else rest
+            if inside and not any(name.startswith(f"{other}.") for other in self._parse):
+                below = (item for item in self._parse.items() if item[0].startswith(prefix))
+                parse = {other.removeprefix(prefix): its for other, its in below}
+                yield name, (FieldReader(format, inside.values(), fast, None, parse), inside)
+
+    def _column(self, each: Wanted, found: Extracted, records: Records, topic: str | None) -> Texts:
+        if (name := self._names.get(each)) is None:
+            column = _outside(str(self._wanted[each]), records, topic)
+            return column if found.owners is None else column.take(found.owners)
+        column = found.cells.column(self._places[name])
+        if name in self._keeps_lists and not isinstance(each, Listed):
+            column = without_lists(column)
+        return respelled(column) if name in self.format.addresses else column
+
+    def _whole(self, event: Any) -> Any:
+        event = self._extractor.splitter.whole(event)
+        for name, format in self._parse.items():
+            if isinstance(event, dict) and isinstance(text := getter(name)(event), str):
+                with suppress(Undecodable, UnicodeError):
+                    if isinstance(parsed := format.parse(text.encode()), dict):
+                        event = replaced(event, name, parsed)
+        return event
+
+    def _calling(self, function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+        def call(event: Any) -> Any:
             try:
-                event = parse(data)
-            except Undecodable as error:
-                rejects.append(Reject(row, error.reason, error.args[0]))
-                continue
-            parsed.append(row)
-            for column, get in getters:
-                try:
-                    value = get(event)
-                    texts.append(MISSING if value is ABSENT else text_of(value) or NULL)
-                except Exception as error:  # a function may return what has no working str()
-                    texts.append(UNUSABLE)
-                    cells.faults[column, row] = str(error)[:_LONGEST_FAULT]
-        if parsed:
-            cells.put(parsed, texts)
-        return rejects
+                return ABSENT if type(event) is Empty else function(self._whole(event))
+            except Exception as error:
+                raise ValueError(f"raised {error!r}") from None
+
+        return call
 
 
-def _guarded(function: Callable[[Any], Any]) -> Callable[[Event], Any]:
-    def call(event: Event) -> Any:
-        try:
-            return function(event)
-        except Exception as error:
-            raise ValueError(f"raised {error!r}") from None
+def _source(wanted: Wanted) -> Source:
+    if not isinstance(wanted, Listed):
+        return wanted
+    return without_stars(wanted.source) if isinstance(wanted.source, str) else wanted.source
 
-    return call
+
+def _outside(name: str, records: Records, topic: str | None) -> Texts:
+    if name == _TOPIC:
+        return constant(topic.encode(), len(records)) if topic else no_values(len(records))
+    return _key_column(records) if name == _KEY else _header(records, name.removeprefix(_HEADER))
 
 
 def _key_column(records: Records) -> Texts:

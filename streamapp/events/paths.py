@@ -16,7 +16,7 @@ def getter(path: str) -> Callable[[dict[Any, Any]], Any]:
 
 
 def _find(value: Any, path: str) -> Any:
-    for name, rest in _splits(path):
+    for name, rest in splits(path):
         if isinstance(value, dict):
             inner = value.get(name, ABSENT)
         elif isinstance(value, list) and is_index(name) and int(name) < len(value):
@@ -31,7 +31,8 @@ def _find(value: Any, path: str) -> Any:
 
 
 @cache
-def _splits(path: str) -> list[tuple[str, str | None]]:
+def splits(path: str) -> list[tuple[str, str | None]]:
+    """Each way to read the path as a first key and a rest, the longest key first."""
     dots = [at for at, sign in enumerate(path) if sign == "."]
     return [(path, None), *((path[:at], path[at + 1 :]) for at in reversed(dots))]
 
@@ -47,3 +48,11 @@ def leaves(event: dict[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]
             yield from leaves(value, f"{prefix}{name}.")
         else:
             yield f"{prefix}{name}", value
+
+
+def replaced(event: Any, path: str, value: Any) -> Any:
+    """A copy with that value in the place of a field that it has."""
+    for name, rest in splits(path) if isinstance(event, dict) else ():
+        if name in event and (rest is None or _find(event[name], rest) is not ABSENT):
+            return {**event, name: value if rest is None else replaced(event[name], rest, value)}
+    return event

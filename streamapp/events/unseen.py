@@ -1,7 +1,7 @@
 """Notices a field that no event has, which is nearly always a typo."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
 
@@ -9,8 +9,9 @@ import numpy as np
 
 from streamapp.events.batch import Records
 from streamapp.events.columns import MISSING, picked
-from streamapp.events.fields import Fields, in_value
-from streamapp.events.formats.base import Format, Undecodable
+from streamapp.events.fields import FieldReader, Fields, Wanted, in_value
+from streamapp.events.formats.base import Undecodable
+from streamapp.events.lists import Listed
 from streamapp.events.paths import leaves
 
 _SAMPLED_RECORDS = 200
@@ -19,42 +20,68 @@ _LISTED_NAMES = 30
 
 
 class Unseen:
-    def __init__(self, format: Format, paths: Iterable[str]) -> None:
-        self._format = format
-        self._paths = set(paths)
+    def __init__(self, reader: FieldReader, wanted: Iterable[Wanted], unnest: str | None) -> None:
+        self._reader = reader
+        self._paths = {each for each in wanted if _path(each)}
+        #: Until a record has had events there.
+        self._unnest = unnest
         self._names: dict[str, None] = {}
         self._events = 0
 
     def watch(self, records: Records, fields: Fields) -> None:
-        if not self._paths:
+        if not (self._paths or self._unnest):
             return
-        decoded = records.values.lengths >= 0
+        owners = np.arange(len(records)) if fields.owners is None else fields.owners
+        decoded = records.values.lengths[owners] >= 0
         decoded[[reject.row for reject in fields.rejects]] = False
         self._paths = {
             path for path in self._paths if (fields.columns[path].lengths[decoded] == MISSING).all()
         }
-        rows = np.flatnonzero(decoded)
-        sample = rows[: max(0, _SAMPLED_RECORDS - self._events) if self._paths else 0]
-        self._events += len(rows)
+        if (decoded if fields.empty is None else decoded & ~fields.empty).any():
+            self._unnest = None
+        room = max(0, _SAMPLED_RECORDS - self._events) if self._paths or self._unnest else 0
+        sample = np.unique(owners[decoded][:room])
+        self._events += int(decoded.sum())
         for row, data in zip(sample.tolist(), picked(records.values, sample), strict=True):
             names = [f"$header.{name}" for name, _ in records.headers(row)]
             with suppress(Undecodable):
-                event = self._format.fields(self._format.parse(data))
-                names[:0] = (path for path, _ in islice(leaves(event), 1000))
-            self._names.update(dict.fromkeys(names[: max(0, _MOST_NAMES - len(self._names))]))
+                for event in self._reader.events(data)[:_SAMPLED_RECORDS]:
+                    found = leaves(self._reader.format.fields(event))
+                    names[:0] = (path for path, _ in islice(found, 1000))
+            for name in names:
+                if len(self._names) < _MOST_NAMES:
+                    self._names[name] = None
 
-    def warning(self, job: str, path: str) -> str | None:
-        if path not in self._paths or not self._events:
-            return None
+    def warnings(self, job: str, wanted: Iterable[Wanted]) -> Iterator[str]:
+        if not self._events:
+            return
+        if self._unnest:
+            yield (
+                f"Job {job} unnests {self._unnest!r}, where none of {self._events:,} records has "
+                f"any events.{self._advice(self._unnest)}"
+            )
+            return
+        for path in dict.fromkeys(_path(each) for each in wanted if each in self._paths):
+            yield (
+                f"Job {job} reads the field {path!r}, which none of {self._events:,} "
+                + ("events has." if in_value(path) else "records has.")
+                + self._advice(path)
+            )
+
+    def _advice(self, path: str) -> str:
         names = {name.lower(): name for name in self._names}
         near = difflib.get_close_matches(path.lower(), names, n=1)
         near = near or [name for name in names if name.endswith(f".{path.lower()}")]
         listed = [repr(name[:100]) for name in islice(self._names, _LISTED_NAMES)]
         if len(self._names) > _LISTED_NAMES:
             listed.append("and more")
-        return (
-            f"Job {job} reads the field {path!r}, which none of {self._events:,} "
-            + ("events has." if in_value(path) else "records has.")
-            + (f" Did you mean {names[near[0]][:100]!r}?" if near else "")
-            + f" The fields seen: {', '.join(listed) or 'none'}."
-        )
+        advice = f" Did you mean {names[near[0]][:100]!r}?" if near else ""
+        if outer := next((name for name in self._names if path.startswith(f"{name}.")), None):
+            advice = f" If {outer[:100]!r} is text that holds it, see `parse`; if a list, `unnest`."
+        return f"{advice} The fields seen: {', '.join(listed) or 'none'}."
+
+
+def _path(wanted: Wanted) -> str:
+    """Empty for a function."""
+    source = wanted.source if isinstance(wanted, Listed) else wanted
+    return source if isinstance(source, str) else ""

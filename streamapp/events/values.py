@@ -7,7 +7,7 @@ import math
 import re
 from collections.abc import Mapping
 from datetime import date, time
-from decimal import Decimal
+from decimal import Context, Decimal
 from typing import Any
 
 import msgspec
@@ -29,8 +29,15 @@ _NOTATIONS = {
 }
 _LONGEST_NUMBER = 400
 _SHOWN = 40
+EXACT = Context(prec=2 * _LONGEST_NUMBER)
+#: What logs and exports write where they have no number.
+_NO_NUMBER = frozenset(("", "-", "n/a", "na", "#n/a", "nan", "null", "none", "nil", "\\n"))
+#: A float that should be 0.3 may be written 0.30000000000000004.
+_FLOAT_NOISE = Decimal("1e-15")
 
-NOT_SINGLE = "is an object or a list; name one value inside it, as in user.id or tags.0"
+NOT_SINGLE = (
+    "is an object or a list; name one value inside it, as in user.id or tags.0, or all with tags.*"
+)
 
 
 def shown(text: str) -> str:
@@ -91,6 +98,10 @@ def expects_point(reading: Reading) -> bool:
     return reading.decimal == "." if reading.decimal else reading.delimiter != ";"
 
 
+def is_no_number(text: str) -> bool:
+    return text.strip().lower() in _NO_NUMBER
+
+
 def plain_number(text: str, reading: Reading) -> str:
     """With a decimal point and nothing between the thousands."""
     text = text.strip()
@@ -118,10 +129,14 @@ def number_of(text: str, reading: Reading) -> float:
     return number
 
 
-def weight_of(text: str, reading: Reading) -> int:
-    number = Decimal(plain_number(text, reading))
-    if not -(2**63) < number < 2**63:
-        raise ValueError(f"is {shown(text)}, and a `weight` must fit 64 bits")
-    if number != number.to_integral_value():
-        raise ValueError(f"is {shown(text)}, and a `weight` must be whole; use cents or the like")
-    return int(number)
+def weight_of(text: str, reading: Reading, decimals: int = 0) -> int:
+    """In whole units of the last decimal place."""
+    number = Decimal(plain_number(text, reading)).scaleb(decimals, EXACT)
+    if not 1 - 2**63 <= number <= 2**63 - 1:
+        scale = f" with decimals = {decimals}" if decimals else ""
+        raise ValueError(f"is {shown(text)}, and a `weight` must fit 64 bits{scale}")
+    whole = number.to_integral_value()
+    if abs(number - whole) > min(abs(whole) * _FLOAT_NOISE, Decimal("0.01")):
+        places = decimals - int(number.normalize(EXACT).as_tuple().exponent)
+        raise ValueError(f"is {shown(text)}; for such a `weight`, set decimals = {places}")
+    return int(whole)

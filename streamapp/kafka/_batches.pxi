@@ -49,13 +49,16 @@ cdef class Walk:
         self.waiting = sorted([(first, producer) for producer, first in aborted], reverse=True)
         self.aborting, self.next_offset, self.limit = set(), position, limit
 
-    def fill(self, uint8_t[::1] out, int64_t[:, ::1] wide, int32_t[:, ::1] narrow, Py_ssize_t spare):
+    def fill(self, uint8_t[::1] out, int64_t[:, ::1] wide, int32_t[:, ::1] narrow,
+             Py_ssize_t spare, Py_ssize_t used, Py_ssize_t rows):
         if wide.shape[0] < 4 or narrow.shape[0] < 3 or narrow.shape[1] != wide.shape[1]:
             raise ValueError("the columns are not of the shapes that it fills")
-        cdef Index index = Index(&out[0], &wide[0, 0], &narrow[0, 0], wide.shape[1], 0, False)
+        if not (0 <= used <= out.shape[0] and 0 <= rows <= wide.shape[1]):
+            raise ValueError("more is filled than there is")
+        cdef Index index = Index(&out[0], &wide[0, 0], &narrow[0, 0], wide.shape[1], rows, False)
         cdef const uint8_t* batch
         cdef int outcome
-        self.used = self.rows = self.headed = 0
+        self.used, self.rows, self.headed = used, rows, False
         while self.at + MAGIC_AT < len(self.data):  # a fetch may end in the middle of a batch
             batch = <const uint8_t*>self.data + self.at
             self.end = self.at + LENGTH_AT + 4 + <int32_t>big_endian(batch + LENGTH_AT, 4)

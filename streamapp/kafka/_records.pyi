@@ -31,10 +31,17 @@ class Walk:
         self, data: bytes, aborted: Sequence[tuple[int, int]], position: int, limit: int
     ) -> None: ...
     def fill(
-        self, out: NDArray[np.uint8], wide: NDArray[np.int64], narrow: NDArray[np.int32], spare: int
+        self,
+        out: NDArray[np.uint8],
+        wide: NDArray[np.int64],
+        narrow: NDArray[np.int32],
+        spare: int,
+        used: int,
+        rows: int,
     ) -> int:
         """Take batches until less than `spare` is left of `out`. Returns why it stopped.
 
+        It goes on after so many bytes and rows, and so several walks can fill the same arrays.
         `wide` gets each record's offset and time, and where its key and value start. `narrow`
         gets the lengths of its key, value and headers. Raises Damaged.
         """

@@ -70,6 +70,11 @@ class Admin:
             return TopicInfo(len(topic.partitions), str(topic.topic_id))
         return None
 
+    def topics(self) -> list[str]:
+        """All that this user may see, in order."""
+        with self._asking("list the topics"):
+            return sorted(self._client.list_topics(timeout=_TIMEOUT).topics)
+
     def settings(self, topic: str) -> dict[str, str]:
         resource = ConfigResource("topic", topic)  # type: ignore[arg-type,unused-ignore]
         with self._asking(f"read the settings of the topic {topic}"):

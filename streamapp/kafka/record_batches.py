@@ -1,16 +1,18 @@
 """Reads the committed records of a fetch into columns, with no Python for each record or batch."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from sketches.columns import Texts
+from sketches.columns import Ints, Texts
 from streamapp.events.batch import Records
 from streamapp.kafka._records import Damaged, Walk, read_headers
 from streamapp.kafka.internals.old_format import read_old_batch
 
-__all__ = ["Damaged", "Refused", "Run", "read_own", "read_pairs", "read_runs"]
+__all__ = ["Damaged", "Refused", "Run", "Share", "read_own", "read_pairs", "read_runs"]
 
 #: Why a walk stopped.
 _ENDED, _FULL, _OLD, _TOO_LARGE, _MALFORMED = range(5)
@@ -31,50 +33,61 @@ class Refused(NamedTuple):
     detail: str
 
 
-class Run(NamedTuple):
-    content: Records | Refused
+class Share(NamedTuple):
+    """One fetch's part in a run."""
+
+    fetch: int
+    rows: slice
     #: Where to read on once this is dealt with.
     next_offset: int
 
 
-def read_runs(
-    data: bytes, aborted: Sequence[tuple[int, int]], position: int, limit: int
-) -> Iterator[Run]:
-    """The committed records from the offset `position` on.
+class Run(NamedTuple):
+    content: Records | Refused
+    shares: list[Share]
 
-    `aborted` has the producer id and first offset of each aborted transaction. `limit` is the
-    most that a batch may decompress to. A run may be empty, to step over markers.
+
+#: A partition's record batches; the producer id and first offset of each aborted transaction in
+#: them; and the offset to read from.
+Fetched = tuple[bytes, Sequence[tuple[int, int]], int]
+
+
+def read_runs(fetches: Sequence[Fetched], limit: int) -> Iterator[Run]:
+    """The committed records. Small fetches share a run, for each run has a fixed cost.
+
+    `limit` is the most that a batch may decompress to. A run may be empty, to step over markers.
     """
-    walk = Walk(data, aborted, position, limit)
-    nbytes = usual = min(_RUN_BYTES, 8 * len(data)) + _HEADROOM
-    rows = usual_rows = min(_RUN_RECORDS, usual // 64)
-    while data:
-        stopped, records = _filled(walk, nbytes, rows)
-        took_none = not walk.used
-        if walk.next_offset > position:
-            yield Run(records, position := walk.next_offset)
-        del records
-        if stopped == _ENDED:
-            return
-        if stopped == _FULL and took_none:  # one batch needs more room
-            nbytes = max(nbytes, min(4 * nbytes, limit))
-            rows = max(rows, walk.count)
-            continue
-        nbytes, rows = usual, usual_rows
-        if stopped != _FULL:
-            content = _left_by(walk, stopped, data, limit)
-            walk.step()
-            yield Run(content, position := walk.next_offset)
+    usual = min(_RUN_BYTES, 8 * sum(len(data) for data, _, _ in fetches)) + _HEADROOM
+    usual_rows = min(_RUN_RECORDS, usual // 64)
+    buffer = _Buffer(usual, usual_rows)
+    for fetch, (data, aborted, position) in enumerate(fetches):
+        walk = Walk(data, aborted, position, limit)
+        while data and (stopped := buffer.fill(walk, fetch)) != _ENDED:
+            nbytes, rows = usual, usual_rows
+            if stopped == _FULL and not buffer.used:  # one batch needs more room
+                nbytes = max(buffer.nbytes, min(4 * buffer.nbytes, limit))
+                rows = max(buffer.capacity, walk.count)
+            if buffer.shares:
+                yield buffer.run()
+            del buffer  # before the next takes as much memory
+            buffer = _Buffer(nbytes, rows)
+            if stopped != _FULL:
+                content = _left_by(walk, stopped, data, limit)
+                walk.step()
+                count = len(content) if isinstance(content, Records) else 0
+                yield Run(content, [Share(fetch, slice(0, count), walk.next_offset)])
+    if buffer.shares:
+        yield buffer.run()
 
 
 def read_own(
     data: bytes, aborted: Sequence[tuple[int, int]], position: int
 ) -> Iterator[tuple[Records, int]]:
     """The runs of one of the app's own topics, where no batch may be refused."""
-    for content, next_offset in read_runs(data, aborted, position, _OWN_LIMIT):
+    for content, shares in read_runs([(data, aborted, position)], _OWN_LIMIT):
         if isinstance(content, Refused):
             raise Damaged(f"the batch at offset {content.first} cannot be read")
-        yield content, next_offset
+        yield content, shares[-1].next_offset
 
 
 def read_pairs(
@@ -86,22 +99,50 @@ def read_pairs(
         yield [(keys.row(n) or b"", values.row(n)) for n in range(len(records))], next_offset
 
 
-def _filled(walk: Walk, nbytes: int, rows: int) -> tuple[int, Records]:
-    data = np.empty(nbytes, np.uint8)
-    wide, narrow = np.empty((4, rows), np.int64), np.empty((3, rows), np.int32)
-    stopped = walk.fill(data, wide, narrow, _HEADROOM)
-    data = data[: walk.used]
-    offsets, timestamps, key_starts, value_starts = wide[:, : walk.rows]
-    key_lengths, value_lengths, header_lengths = narrow[:, : walk.rows]
-    values, keys = Texts(data, value_starts, value_lengths), Texts(data, key_starts, key_lengths)
-    if not walk.headed:
-        return stopped, Records(values, keys, offsets, timestamps)
-    packed = Texts(data, value_starts + np.maximum(value_lengths, 0), header_lengths)
-    return stopped, Records(
-        *(values, keys, offsets, timestamps),
-        headers=lambda row: read_headers(data, int(packed.starts[row])),
-        packed_headers=packed,
-    )
+class _Buffer:
+    """Room for one run. It takes no memory until it is first filled."""
+
+    def __init__(self, nbytes: int, capacity: int) -> None:
+        self.nbytes, self.capacity = nbytes, capacity
+        self.shares: list[Share] = []
+        self.used, self._rows, self._headed = 0, 0, False
+
+    @cached_property
+    def _arrays(self) -> tuple[NDArray[np.uint8], Ints, NDArray[np.int32]]:
+        wide, narrow = (
+            np.empty((4, self.capacity), np.int64),
+            np.empty((3, self.capacity), np.int32),
+        )
+        return np.empty(self.nbytes, np.uint8), wide, narrow
+
+    def fill(self, walk: Walk, fetch: int) -> int:
+        """Returns why the walk stopped."""
+        position = walk.next_offset
+        stopped = walk.fill(*self._arrays, _HEADROOM, self.used, self._rows)
+        if walk.next_offset > position:
+            self.shares.append(Share(fetch, slice(self._rows, walk.rows), walk.next_offset))
+            self.used, self._rows = walk.used, walk.rows
+            self._headed |= walk.headed
+        return stopped
+
+    def run(self) -> Run:
+        data, wide, narrow = self._arrays
+        data = data[: self.used]
+        offsets, timestamps, key_starts, value_starts = wide[:, : self._rows]
+        key_lengths, value_lengths, header_lengths = narrow[:, : self._rows]
+        values, keys = (
+            Texts(data, value_starts, value_lengths),
+            Texts(data, key_starts, key_lengths),
+        )
+        if not self._headed:
+            return Run(Records(values, keys, offsets, timestamps), self.shares)
+        packed = Texts(data, value_starts + np.maximum(value_lengths, 0), header_lengths)
+        records = Records(
+            *(values, keys, offsets, timestamps),
+            headers=lambda row: read_headers(data, int(packed.starts[row])),
+            packed_headers=packed,
+        )
+        return Run(records, self.shares)
 
 
 def _left_by(walk: Walk, stopped: int, data: bytes, limit: int) -> Records | Refused:

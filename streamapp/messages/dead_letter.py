@@ -1,11 +1,12 @@
 """A record of the dead-letters topic: the headers that it gains, and the whole as text."""
 
 import base64
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import msgspec
 
 _HEADERS = ("reason", "detail", "job", "topic", "partition", "offset")
+_LONGEST_PLACES = 2_000
 
 
 def letter_headers(
@@ -27,6 +28,20 @@ def letter_headers(
         if offset is not None:
             headers["offset"] = b"%d" % offset
         yield headers
+
+
+def events_header(places: Sequence[int | None]) -> list[tuple[str, bytes]]:
+    """Which of a record's events a letter is about, as in 0,4-7. A lone event needs none."""
+    spans: list[list[int]] = []
+    for place in (place for place in places if place is not None):
+        if spans and spans[-1][1] == place - 1:
+            spans[-1][1] = place
+        else:
+            spans.append([place, place])
+    text = ",".join(f"{first}" if first == last else f"{first}-{last}" for first, last in spans)
+    if len(text) > _LONGEST_PLACES:
+        text = text[: text.rindex(",", 0, _LONGEST_PLACES)] + f",... of {len(places)}"
+    return [("events", text.encode())] if spans else []
 
 
 class DeadLetter(msgspec.Struct):

@@ -38,6 +38,16 @@ class Piece(NamedTuple):
     segment: bytes
 
 
+class Listing(msgspec.Struct, array_like=True):
+    """The topics of a job that has several, as the sender knows them."""
+
+    #: The one that this delta is of.
+    topic: str
+    partitions: dict[str, int]
+    #: When the sender last saw that these were all of them.
+    at: WallTime
+
+
 class Delta(msgspec.Struct, array_like=True):
     #: The job's run, which no other job or run of the app shares.
     run: int
@@ -49,20 +59,26 @@ class Delta(msgspec.Struct, array_like=True):
     mark: Mark | None
     #: The same for each of several partitions. The first release ignores them.
     marks: dict[int, Mark] = {}
+    listing: Listing | None = None
 
     def encode(self) -> bytes:
         fields = msgspec.structs.astuple(self)
-        return versions.pack(_VERSION, fields if self.marks else fields[:-1])
+        return versions.pack(_VERSION, fields[: 7 if self.listing else 6 if self.marks else 5])
 
 
 def encode_deltas(
-    run: int, partitions: int, pieces: list[Piece], marks: Mapping[int, Mark], singly: bool = False
+    run: int,
+    partitions: int,
+    pieces: list[Piece],
+    marks: Mapping[int, Mark],
+    singly: bool = False,
+    listing: Listing | None = None,
 ) -> Iterator[bytes]:
     """As many messages as it takes to keep each small, with the marks last.
 
     `singly` gives each mark a message of its own, for a merge task of the first release.
     """
-    partition = next(iter(marks)) if len(marks) == 1 else SEVERAL
+    partition = next(iter(marks)) if len(marks) == 1 and not listing else SEVERAL
     held: list[Piece] = []
     total = 0
     for piece in pieces:
@@ -77,11 +93,11 @@ def encode_deltas(
     if held:
         yield Delta(run, SEVERAL, partitions, held, None).encode()
     listed = list(marks.items())
-    if singly:
+    if singly and not listing:
         last = [Delta(run, each, partitions, [], mark) for each, mark in listed]
     else:
         shares = (dict(listed[at : at + _MOST_MARKS]) for at in range(0, len(listed), _MOST_MARKS))
-        last = [Delta(run, SEVERAL, partitions, [], None, share) for share in shares]
+        last = [Delta(run, SEVERAL, partitions, [], None, share, listing) for share in shares]
     yield from (delta.encode() for delta in last)
 
 

@@ -42,46 +42,60 @@ def show_key(key: Mapping[str, str | None]) -> str:
     return " ".join(f"{name}={'(null)' if text is None else text}" for name, text in key.items())
 
 
-def show_number(number: float) -> str:
+def show_number(number: float, decimals: int | None = None) -> str:
+    if decimals:
+        return f"{number:,.{decimals}f}"
     return f"{round(number):,}" if 1000 <= abs(number) < 1e15 else f"{number:.4g}"
 
 
-def show_bounded(estimate: float, lower: float, upper: float, unit: str = "") -> str:
+def show_bounded(
+    estimate: float, lower: float, upper: float, unit: str = "", decimals: int | None = None
+) -> str:
     """`812 (786 to 838)`, or `812` where that is exact. The unit "%" shows shares."""
     shown = [
-        f"{number:.1%}" if unit == "%" else show_number(number) + unit
+        f"{number:.1%}" if unit == "%" else show_number(number, decimals) + unit
         for number in (estimate, lower, upper)
     ]
     return shown[0] if shown[1] == shown[2] else "{} ({} to {})".format(*shown)
 
 
-def show_entry(entry: Mapping[str, Any]) -> str:
+def show_entry(entry: Mapping[str, Any], decimals: int | None = None) -> str:
     """Any map with an estimate and its bounds."""
     if entry["estimate"] is None:
         return "-"
-    return show_bounded(entry["estimate"], entry["lower"], entry["upper"])
+    return show_bounded(entry["estimate"], entry["lower"], entry["upper"], "", decimals)
 
 
 def result_lines(report: Mapping[str, Any], items: int) -> list[Line]:
     """A metric's results, with so many of its items at most."""
+    skipped = [Line("skipped", f"{report['skipped']:,}")] if report.get("skipped") else []
+    return _result_lines(report, items, report.get("decimals")) + skipped
+
+
+def _result_lines(report: Mapping[str, Any], items: int, decimals: int | None) -> list[Line]:
     if "asked" in report:
         return [
-            Line(e["item"], ("seen" if e["seen"] else "not seen") if "seen" in e else show_entry(e))
+            Line(
+                e["item"],
+                ("not seen", "seen")[e["seen"]] if "seen" in e else show_entry(e, decimals),
+            )
             for e in report["asked"]
         ]
     if report.get("unlisted_upper") and not report["items"]:
         return [Line("none over", show_number(report["unlisted_upper"]))]
     if "items" in report:
         return [
-            Line(entry["item"], show_entry(entry)) if isinstance(entry, dict) else Line(str(entry))
+            Line(entry["item"], show_entry(entry, decimals))
+            if isinstance(entry, dict)
+            else Line(str(entry))
             for entry in report["items"][:items]
         ] or [Line("-")]
     if "values" in report:
         return [Line(f"p{e['quantile'] * 100:g}", show_entry(e)) for e in report["values"]]
     if "estimate" in report:
-        return [Line(figure=show_entry(report))]
+        return [Line(figure=show_entry(report, decimals))]
     if "max_error" in report:
-        return [Line("total", show_number(report["total"]))]
+        return [Line("total", show_number(report["total"], decimals))]
     if "false_positive_rate" in report:
         return [Line("false hits", f"{report['false_positive_rate']:.2%}")]
     return [Line("?")]  # a kind of a later release

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from itertools import chain
 from typing import Any, NamedTuple
 
 import msgspec
@@ -63,12 +64,18 @@ def simulate(
 
 def on_topic(config: Config, topic: str | None) -> Config:
     """With that topic's jobs alone. None stands for the only topic."""
-    topics = sorted({job.topic for job in config.jobs})
-    if topic is None and len(topics) > 1:
+    topics = sorted({name for job in config.jobs for name in job.topics or [job.topic]})
+    if topic is None and (len(topics) > 1 or config.jobs[0].topic_pattern):
         raise ConfigError(f"Say which topic the events are of: {', '.join(topics)}.")
-    if topic is not None and topic not in topics:
+    name = topics[0] if topic is None else topic
+    alone = (
+        replace(job, topic=name, listed=(), topic_pattern=None)
+        for job in config.jobs
+        if job.reads(name)
+    )
+    if not (jobs := tuple(alone)):
         raise ConfigError(f"No job reads the topic {topic!r}; {suggestion(topic, topics)}")
-    return replace(config, jobs=tuple(job for job in config.jobs if topic in (None, job.topic)))
+    return replace(config, jobs=jobs)
 
 
 def outcome(
@@ -87,7 +94,8 @@ def outcome(
     with Offline(config) as offline:
         for job, decoded in zip(config.jobs, decoder.decode(records, now), strict=True):
             offline.add(job, decoded)
-            found.rejected.extend(Rejected(job.name, *reject) for reject in decoded.rejects)
+            for row, reason, detail in chain(decoded.rejects, *decoded.faults.values()):
+                found.rejected.append(Rejected(job.name, decoded.record_of(row)[0], reason, detail))
         for message in offline.results():
             if isinstance(message, Alert):
                 found.alerts.append(message)

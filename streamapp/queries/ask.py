@@ -75,7 +75,7 @@ def answer_from(
     span = covered.start, covered.end
 
     def snapshot(name: Name) -> Snapshot:
-        results = reports(job, ours[name].sketches(), question.top, items)
+        results = reports(job, ours[name].sketches(), ours[name].skipped, question.top, items)
         return Snapshot(job.name, ours.key(name), *span, True, ours[name].events, results)
 
     if other is None:

@@ -7,6 +7,7 @@ import msgspec
 
 from sketches.estimate import Estimate, change
 from sketches.metric import Metric, State
+from sketches.reports import in_units
 from streamapp.config.model import Job
 from streamapp.messages.wire import Key
 from streamapp.queries.reports import entry_of, look_up
@@ -36,7 +37,7 @@ def compare(
     results = {}
     for each, one, two in zip(job.metrics, ours, theirs, strict=True):
         if found := _compared(each.metric, one, two, top or _MOVERS, items):
-            results[each.name] = {"kind": each.metric.kind} | found
+            results[each.name] = {"kind": each.metric.kind} | in_units(found, each.metric.decimals)
     return results
 
 

@@ -58,7 +58,7 @@ def progress_of(job: Job, manifest: Manifest, merge_tasks: list[TaskStatus]) -> 
         published=min(known) if known and len(known) == len(reached) else None,
         partitions=tuple(sorted(p for p, status in current.items() if status.tally.counted)),
         spread=manifest.partitions,
-        started_late=bool(entry and any(entry.start)),
+        started_late=bool(entry and (any(entry.start) or entry.starts)),
     )
 
 
@@ -69,7 +69,7 @@ def _starts(key: bytes | None, prefix: bytes) -> bool:
 def _require_same_shape(job: Job, entry: Entry) -> None:
     changes = [
         f"{name} is {value} here and {entry.identity[name]} there"
-        for name, value in identity(job, "").items()
+        for name, value in identity(job, {}).items()
         if name.startswith(_SHAPE) and entry.identity.get(name, value) != value
     ]
     if changes:

@@ -7,6 +7,7 @@ from typing import Any
 from sketches.estimate import Estimate
 from sketches.metric import Metric
 from sketches.registry import report
+from sketches.reports import in_units
 from streamapp.config.model import Job
 
 #: The kinds of metric that can tell of one item.
@@ -15,16 +16,18 @@ _LISTING = ("top", "prefixes")
 
 
 def reports(
-    job: Job, sketches: Sequence[Any], top: int | None, items: Sequence[str]
+    job: Job, sketches: Sequence[Any], skipped: Sequence[int], top: int | None, items: Sequence[str]
 ) -> dict[str, dict[str, Any]]:
     results = {}
-    for each, sketch in zip(job.metrics, sketches, strict=True):
+    for each, sketch, left_out in zip(job.metrics, sketches, skipped, strict=True):
         metric = each.metric
-        longer = top is not None and metric.kind in _LISTING
-        result = report(metric.kind, sketch, top) if longer else metric.report(sketch)
+        if top is not None and metric.kind in _LISTING:
+            result = in_units(report(metric.kind, sketch, top), metric.decimals)
+        else:
+            result = metric.report(sketch)
         if asked := look_up(metric, sketch, items):
-            result["asked"] = asked
-        results[each.name] = result | {"sketch": sketch.to_bytes()}
+            result |= in_units({"asked": asked}, metric.decimals)
+        results[each.name] = result | {"skipped": left_out, "sketch": sketch.to_bytes()}
     return results
 
 

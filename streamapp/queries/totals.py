@@ -1,6 +1,7 @@
 """Finals merged by key. Its memory grows with the keys, and not with the windows."""
 
-from collections.abc import KeysView, Sequence
+from collections.abc import KeysView, Mapping, Sequence
+from typing import Any
 
 from sketches.metric import State
 from streamapp.config.model import Job
@@ -18,14 +19,18 @@ _WAITING, _WAITING_BYTES = 16, 16_384
 class Total:
     """One result key's events and sketches."""
 
-    __slots__ = ("_bytes", "_job", "_parts", "events")
+    __slots__ = ("_bytes", "_job", "_parts", "events", "skipped")
 
     def __init__(self, job: Job) -> None:
         self._job, self.events, self._bytes = job, 0, 0
         self._parts: list[Sequence[bytes]] = []
+        self.skipped = [0] * len(job.metrics)
 
-    def add(self, events: int, sketches: Sequence[bytes]) -> None:
+    def add(self, events: int, reports: Sequence[Mapping[str, Any]]) -> None:
         self.events += events
+        sketches = [report["sketch"] for report in reports]
+        for at, report in enumerate(reports):
+            self.skipped[at] += report.get("skipped", 0)
         self._parts.append(sketches)
         self._bytes += sum(map(len, sketches))
         if len(self._parts) > _WAITING or (self._bytes > _WAITING_BYTES and len(self._parts) > 1):
@@ -55,7 +60,7 @@ class Totals:
             return
         try:
             name = tuple([final.key[field] for field in self._by])
-            sketches = [final.metrics[each.name]["sketch"] for each in self._job.metrics]
+            reports = [final.metrics[each.name] for each in self._job.metrics]
         except KeyError as missing:
             raise ConfigError(
                 f"The finals of {self._job.name} have no {missing}. Query with the workers' config."
@@ -67,7 +72,7 @@ class Totals:
                     "use `streamapp query`."
                 )
             self._totals[name] = Total(self._job)
-        self._totals[name].add(final.events, sketches)
+        self._totals[name].add(final.events, reports)
 
     @property
     def names(self) -> KeysView[Name]:

@@ -1,14 +1,17 @@
 """A cell is one key's share of one pane: its events, and a sketch for each metric.
 
 Cells are handled a page at a time, in columns. A segment is many cells as one blob: a version
-byte, their number in four bytes, and the cells in msgpack.
+byte, their number in four bytes, and the cells in msgpack. Version 2 is for cells of which a metric
+skipped events. Before the msgpack it has those numbers: a byte for their width, and then each
+metric's for every cell, little-endian.
 """
 
 import zlib
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sketches.columns import Groups, Ints, Texts
 from sketches.metric import Metric
@@ -19,7 +22,7 @@ from streamapp.storage.versions import require_version
 from streamapp.windows._keys import KeyIndex, crc32_of_each
 from streamapp.windows._segments import read_cells, write_cells
 
-_VERSION = 1
+_PLAIN, _VERSION = 1, 2
 _HEAD_BYTES = 5
 
 
@@ -30,20 +33,32 @@ class Cells(NamedTuple):
     events: Ints
     #: Serialised, in the order of `stored_metrics`.
     sketches: tuple[Texts, ...]
+    #: How many events each of those metrics skipped, by metric and cell. None if none did.
+    skipped: Ints | None = None
 
     @classmethod
     def read(cls, segments: Sequence[bytes], metrics: int) -> "Cells":
         counts = np.array([count_cells(segment) for segment in segments], np.int64)
         sizes = np.array([len(segment) for segment in segments], np.int64)
         starts = np.cumsum(sizes) - sizes + _HEAD_BYTES
+        skipped, first = None, 0
         try:
-            return cls(*read_cells(b"".join(segments), starts, counts, metrics))
+            for at, (segment, count) in enumerate(zip(segments, counts.tolist(), strict=True)):
+                if segment[0] != _PLAIN:
+                    found = _read_skipped(segment, metrics, count)
+                    if skipped is None:
+                        skipped = np.zeros((metrics, min(counts.sum(), sizes.sum())), np.int64)
+                    skipped[:, first : first + count] = found
+                    starts[at] += 1 + found.nbytes
+                first += count
+            return cls(*read_cells(b"".join(segments), starts, counts, metrics), skipped)
         except ValueError as error:
             raise StreamappError(f"Found a segment that cannot be read: {error}") from None
 
     def take(self, rows: Ints) -> "Cells":
         sketches = tuple(column.take(rows) for column in self.sketches)
-        return Cells(self.keys.take(rows), self.events[rows], sketches)
+        skipped = None if self.skipped is None else self.skipped[:, rows]
+        return Cells(self.keys.take(rows), self.events[rows], sketches, skipped)
 
     def places(self, seed: int) -> Ints:
         """Each key's hash, which picks its partition and its shard."""
@@ -58,12 +73,17 @@ class Cells(NamedTuple):
             yield int(labels[rows[0]]), self.take(rows)
 
     def segment(self) -> bytes:
-        head = bytes([_VERSION]) + len(self.events).to_bytes(4, "big")
+        head = bytes([_PLAIN]) + len(self.events).to_bytes(4, "big")
+        if self.skipped is not None and (most := self.skipped.max(initial=0)):
+            width = np.min_scalar_type(most).itemsize
+            numbers = self.skipped.astype(f"<u{width}").tobytes()
+            head = bytes([_VERSION, *head[1:], width]) + numbers
         return write_cells(head, self.keys, self.events, self.sketches)
 
     def segments(self) -> Iterator[tuple[bytes, int]]:
         """As many as it takes to keep each small, with the events that each counts."""
-        sizes = self.keys.lengths.astype(np.int64) + 5 * len(self.sketches) + 16
+        framing = 5 if self.skipped is None else 13
+        sizes = self.keys.lengths.astype(np.int64) + framing * len(self.sketches) + 16
         for column in self.sketches:
             sizes += column.lengths
         ends, first = np.cumsum(sizes), 0
@@ -97,14 +117,31 @@ class ByKey(NamedTuple):
         spans[:, numbers] = starts, stops
         chosen = np.arange(len(index) if only is None else wanted)
         groups = Groups(order, spans[0, chosen], spans[1, chosen])
-        running = np.concatenate(([0], np.cumsum(cells.events[order])))
-        events = running[groups.stops] - running[groups.starts]
-        return cls(index.keys().take(chosen), events, cells, groups)
+        return cls(index.keys().take(chosen), sums(cells.events, groups), cells, groups)
+
+    @property
+    def skipped(self) -> Ints | None:
+        if self.cells.skipped is None:
+            return None
+        return np.array([sums(each, self.groups) for each in self.cells.skipped])
 
     def merged(self, metrics: Sequence[Metric]) -> Cells:
         columns = zip(metrics, self.cells.sketches, strict=True)
         sketches = tuple(metric.merge_groups(parts, self.groups) for metric, parts in columns)
-        return Cells(self.keys, self.events, sketches)
+        return Cells(self.keys, self.events, sketches, self.skipped)
+
+
+def sums(numbers: NDArray[Any], groups: Groups) -> Ints:
+    running = np.concatenate(([0], np.cumsum(numbers[groups.order])))
+    found: Ints = running[groups.stops] - running[groups.starts]
+    return found
+
+
+def _read_skipped(segment: bytes, metrics: int, count: int) -> NDArray[Any]:
+    if (width := int.from_bytes(segment[_HEAD_BYTES : _HEAD_BYTES + 1])) not in (1, 2, 4, 8):
+        raise ValueError("its numbers of skipped events are malformed")
+    found = np.frombuffer(segment, f"<u{width}", metrics * count, _HEAD_BYTES + 1)
+    return found.reshape(metrics, count)
 
 
 def stored_metrics(job: Job) -> list[int]:

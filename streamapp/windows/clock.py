@@ -11,6 +11,7 @@ from streamapp.windows.grid import Grid
 
 #: After this long without a look at the partition, its silence is counted from the start again.
 _BLIND = 5_000
+_ALL = slice(0, None)
 
 
 class PartitionClock:
@@ -38,11 +39,14 @@ class PartitionClock:
         return None if mark.clock is None else self._grid.pane_of(mark.clock - self._window.grace)
 
     def read(
-        self, events: Events, timestamps: Ints, now: WallTime, skip: int = 0
+        self, events: Events, timestamps: Ints, now: WallTime, rows: slice = _ALL
     ) -> tuple[Ints, Ints]:
-        """Move the clock over the rows from `skip` on. Returns the kept rows: on time, and late."""
-        times, stamps = events.times[skip:], timestamps[skip:]
-        kept = np.flatnonzero(events.fates[skip:] == KEPT)
+        """Move the clock over these rows. Returns the kept ones: on time, and late."""
+        times, stamps = (
+            events.times[rows],
+            timestamps[rows if events.owners is None else events.owners[rows]],
+        )
+        kept, skip = np.flatnonzero(events.fates[rows] == KEPT), rows.start
         start = NO_TIME if self.mark.clock is None else self.mark.clock
         clocks = np.minimum(times, np.where(stamps == NO_TIME, now, np.minimum(stamps, now)))
         np.maximum.accumulate(np.maximum(clocks, start, out=clocks), out=clocks)

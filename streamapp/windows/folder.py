@@ -5,12 +5,13 @@ from itertools import count
 
 import numpy as np
 
-from sketches.columns import Ints
+from sketches.columns import Groups, Ints
 from sketches.metric import Column
 from streamapp.config.model import Job
 from streamapp.events.batch import KEPT, Events
+from streamapp.events.lists import rows_in
 from streamapp.windows._keys import KeyIndex
-from streamapp.windows.cells import Cells, stored_metrics
+from streamapp.windows.cells import Cells, stored_metrics, sums
 from streamapp.windows.grid import Grid
 
 #: More than a column has cells, so that no two sketches draw the same random numbers.
@@ -21,10 +22,13 @@ class _Pane:
     def __init__(self, columns: list[Column]) -> None:
         self.keys, self.columns = KeyIndex(), columns
         self.events: Ints = np.zeros(0, np.int64)
+        #: By metric and cell, once a metric has skipped an event.
+        self.skipped: Ints | None = None
 
     @property
     def nbytes(self) -> int:
-        return self.keys.nbytes + self.events.nbytes + sum(each.nbytes for each in self.columns)
+        counts = self.events.nbytes + (0 if self.skipped is None else self.skipped.nbytes)
+        return self.keys.nbytes + counts + sum(each.nbytes for each in self.columns)
 
 
 class Folder:
@@ -64,9 +68,18 @@ class Folder:
         if len(pane.keys) > len(pane.events):
             more = max(len(pane.keys) - len(pane.events), len(pane.events) // 2)
             pane.events = np.concatenate([pane.events, np.zeros(more, np.int64)])
+            if pane.skipped is not None:
+                pane.skipped = np.pad(pane.skipped, ((0, 0), (0, more)))
         pane.events[cells] += groups.stops - groups.starts
-        for column, index in zip(pane.columns, self._stored, strict=True):
-            column.add(cells, *events.inputs[index], groups)
+        for at, (column, index) in enumerate(zip(pane.columns, self._stored, strict=True)):
+            items, weights, skipped, bounds = events.inputs[index]
+            column.add(
+                cells, items, weights, groups if bounds is None else _elements(groups, bounds)
+            )
+            if skipped is not None:
+                if pane.skipped is None:
+                    pane.skipped = np.zeros((len(pane.columns), len(pane.events)), np.int64)
+                pane.skipped[at, cells] += sums(skipped, groups)
 
     def drain(self, before: int | None = None) -> Iterator[tuple[int, Cells]]:
         """Give up each pane's cells: of all panes, or of those before this one."""
@@ -76,8 +89,16 @@ class Folder:
             yield number, _serialised(self._panes.pop(number))
 
 
+def _elements(groups: Groups, bounds: Ints) -> Groups:
+    """The same groups, of the elements of the events' lists."""
+    counts = np.diff(bounds)[groups.order]
+    ends = np.concatenate(([0], np.cumsum(counts)))
+    return Groups(rows_in(bounds[groups.order], counts), ends[groups.starts], ends[groups.stops])
+
+
 def _serialised(pane: _Pane) -> Cells:
     """Each column's memory is freed as soon as it is written."""
     cells = len(pane.keys)
     sketches = tuple(pane.columns.pop(0).serialised(cells) for _ in range(len(pane.columns)))
-    return Cells(pane.keys.keys(), pane.events[:cells], sketches)
+    skipped = None if pane.skipped is None else pane.skipped[:, :cells]
+    return Cells(pane.keys.keys(), pane.events[:cells], sketches, skipped)

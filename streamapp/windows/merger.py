@@ -144,9 +144,11 @@ class Merger:
 
     def _snapshots(self, by_key: ByKey, panes: range, final: bool) -> SnapshotPage:
         window = self._grid.edge(panes.start), self._grid.edge(panes.stop)
-        parts, job = by_key.cells.sketches, self._job
+        parts, job, skipped = by_key.cells.sketches, self._job, by_key.skipped
         reports = {
-            name: self._metrics[index].report_groups(parts[index], by_key.groups, final)
+            name: self._metrics[index].report_groups(
+                parts[index], by_key.groups, final, None if skipped is None else skipped[index]
+            )
             for name, index in self._names
         }
         return write_page(job.name, window, final, [*job.key], by_key.keys, by_key.events, reports)

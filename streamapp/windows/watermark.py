@@ -1,14 +1,25 @@
-"""How far event time has come in a whole topic, from the marks of its partitions."""
+"""How far event time has come in a job's topics, from the marks of its partitions."""
 
 from bisect import bisect_right
+from collections.abc import Mapping
 from operator import itemgetter
 
 import msgspec
 
 from streamapp.instants import EventTime, WallTime
-from streamapp.messages.deltas import Mark
+from streamapp.messages.deltas import Listing, Mark
 
 _MAX_RISES = 512
+#: A topic is gone once it is missing from a listing this much later than the last that had it.
+#: It allows for the workers' clocks, and for their looking at different times.
+_GONE_AFTER = 20_000
+_PARTITION_BITS = 32
+
+
+class _Topic(msgspec.Struct, array_like=True):
+    number: int
+    partitions: int
+    listed_at: WallTime
 
 
 class Watermark(msgspec.Struct):
@@ -19,9 +30,34 @@ class Watermark(msgspec.Struct):
     #: Each new highest clock, with the wall time at which it was reached. Both ascend.
     rises: list[tuple[EventTime, WallTime]] = []
     value: EventTime | None = None
+    #: Of a job with several. A mark is then under its topic's number and its partition together.
+    topics: dict[str, _Topic] | msgspec.UnsetType = msgspec.UNSET
 
     def observe(self, partition: int, partitions: int, mark: Mark) -> None:
         self.partitions = max(self.partitions, partitions, partition + 1)
+        self._note(partition, mark)
+
+    def observe_listed(self, listing: Listing, marks: Mapping[int, Mark]) -> None:
+        topics = self.topics = self.topics or {}
+        for name, partitions in listing.partitions.items():
+            if name not in topics:
+                number = max((topic.number + 1 for topic in topics.values()), default=0)
+                topics[name] = _Topic(number, partitions, listing.at)
+            elif partitions >= (topic := topics[name]).partitions:
+                topics[name] = _Topic(topic.number, partitions, max(listing.at, topic.listed_at))
+        for name, topic in list(topics.items()):
+            if listing.at - topic.listed_at > _GONE_AFTER:  # or made again with fewer partitions
+                left = listing.partitions.get(name, 0)
+                for partition in range(left, topic.partitions):
+                    self.marks.pop(topic.number << _PARTITION_BITS | partition, None)
+                topics[name] = _Topic(topic.number, left, listing.at)
+                if not left:
+                    del topics[name]
+        self.partitions = sum(topic.partitions for topic in topics.values())
+        for partition, mark in marks.items():
+            self._note(topics[listing.topic].number << _PARTITION_BITS | partition, mark)
+
+    def _note(self, partition: int, mark: Mark) -> None:
         self.marks[partition] = mark
         rises = self.rises
         if mark.clock is not None and (not rises or mark.clock > rises[-1][0]):

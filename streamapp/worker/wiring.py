@@ -14,7 +14,8 @@ from streamapp.agents.fold import fold
 from streamapp.agents.merge import merge
 from streamapp.agents.source import Source
 from streamapp.catalog import topics
-from streamapp.catalog.setup import set_up, until_reached
+from streamapp.catalog.setup import set_up, until_reached, until_topics_change
+from streamapp.config.expressions import where_warnings
 from streamapp.config.model import Config
 from streamapp.engine.internals.faust_app import FaustApp
 from streamapp.engine.membership import Membership, Partition
@@ -56,17 +57,20 @@ class Worker:
             if self._serves:
                 web = serve(self._config, lambda: True, self.ready, self.statuses)
                 log.info("The dashboard is at %s", await stack.enter_async_context(web))
-            setup = await until_reached(lambda: set_up(self._config, self._agents))
-            fetcher = Fetcher(
-                self._config.kafka, list(setup.topics), most_bytes=self._config.memory // 32
-            )
-            await stack.enter_async_context(fetcher)
+            for job in self._config.jobs:
+                for warning in where_warnings(job):
+                    log.warning("%s", warning)
             options = options_within(self._config.memory)
-            faust = FaustApp(self._config.kafka, self._data_dir, options)
-            await self._work(Context(self._config, setup, fetcher, faust))
+            while True:  # once more whenever a job's pattern matches other topics
+                setup = await until_reached(lambda: set_up(self._config, self._agents))
+                config = setup.config
+                fetcher = Fetcher(config.kafka, list(setup.topics), most_bytes=config.memory // 32)
+                async with fetcher:
+                    faust = FaustApp(config.kafka, self._data_dir, options)
+                    await self._work(Context(config, setup, fetcher, faust))
 
-    def _roles(self) -> list[Role]:
-        config, names = self._config, self._config.kafka.topics
+    def _roles(self, config: Config) -> list[Role]:
+        names = config.kafka.topics
         roles = [Role("merge", names.deltas, merge), Role("alert", names.snapshots, alert)]
         for topic in topics.sources(config) if "fold" in self._agents else ():
             roles.append(Role("fold", topic, partial(fold, Source(config, topic))))
@@ -75,7 +79,9 @@ class Worker:
     async def _work(self, context: Context) -> None:
         kafka, faust = self._config.kafka, context.faust
         roles = {}
-        for role in self._roles():  # all that a fold task must remember fits in its head row
+        # A lookup's file may take seconds to load.
+        for role in await asyncio.to_thread(self._roles, context.config):
+            # All that a fold task must remember fits in its head row
             changelog = topics.changelog_of(kafka, role.topic)
             roles[role.topic] = role, None if role.name == "fold" else faust.table(changelog)
         group = Membership(kafka, list(roles), faust.app.assignor)
@@ -84,13 +90,17 @@ class Worker:
         belonging = asyncio.create_task(group.run(supervisor.assign))
         watching = asyncio.create_task(self._watch(context.fetcher, group))
         crashed = asyncio.create_task(faust.crashed())
+        listing = asyncio.create_task(self._list_topics(context))
         try:
             parts: list[asyncio.Future[Any]] = [supervisor.failure, belonging, watching, crashed]
-            ended, _ = await asyncio.wait(parts, return_when=asyncio.FIRST_COMPLETED)
+            ended, _ = await asyncio.wait([*parts, listing], return_when=asyncio.FIRST_COMPLETED)
+            if ended == {listing}:
+                return listing.result()
             raise StreamappError(f"A part of the worker has ended: {ended.pop().result()!r}")
         finally:
             watching.cancel()
             crashed.cancel()
+            listing.cancel()
             positions = _positions(self.statuses())
             await supervisor.stop(_STOP_SECONDS)
             with suppress(TimeoutError):
@@ -98,6 +108,12 @@ class Worker:
             group.leave()
             await asyncio.wait([belonging], timeout=_STOP_SECONDS)
             await faust.stop()
+
+    async def _list_topics(self, context: Context) -> None:
+        if "fold" in self._agents and topics.has_patterns(context.config):
+            await until_topics_change(context.setup, partial(setattr, context, "listed_at"))
+        else:
+            await asyncio.Future()
 
     async def _watch(self, fetcher: Fetcher, group: Membership) -> None:
         """Let the group's offsets follow the tables, and say when the worker's state changes."""

@@ -39,12 +39,19 @@ cdef extern from *:
 cdef int walk_json(Scan* s, Place p, object context) except -1:
     if p[0] == 0xEF:  # a byte-order mark
         return LEFT
-    p = blanks(p + 5 if p[0] == 0 else p)
-    if p[0] != c'{':
-        return FOREIGN
+    cdef Place start = blanks(p + 5 if p[0] == 0 else p)
     s.keys_read = 0
-    p = json_object(s, p, 0, 1)
-    return s.verdict if p == NULL else DONE if blanks(p) == s.end else MALFORMED
+    if start[0] != c'{':
+        return walk_several(s, start) if start[0] == c'[' else FOREIGN
+    p = json_object(s, start, 0, 1)
+    if p == NULL:
+        return LEFT if s.verdict != NO_ROOM and has_more_lines(start, s.end) else s.verdict
+    p = blanks(p)
+    if p == s.end:
+        return DONE
+    if p[0] == c'{':
+        return walk_several(s, start)
+    return LEFT if has_more_lines(start, s.end) else MALFORMED
 
 
 cdef inline Place blanks(Place p) noexcept:
@@ -110,6 +117,8 @@ cdef Place json_object(Scan* s, Place p, int node, int depth) noexcept:
         if again(s, inner):
             return stop(s, LEFT)
         p = blanks(p)
+        if s.unnests and role_at(s, inner) == EVENTS and p[0] != c'[':
+            return stop(s, LEFT)
         if p[0] == c'"':  # the most common value gets no call
             p = json_string(s, p, column_at(s, inner))
         else:
@@ -137,17 +146,39 @@ cdef Place json_array(Scan* s, Place p, int depth) noexcept:
 
 
 cdef inline Place json_string(Scan* s, Place p, int column) noexcept:
+    cdef Place end = plain_end(p + 1)
+    if end[0] != c'"':
+        return rich_string(s, p + 1, column)
+    put(s, column, p + 1, end - p - 1)
+    return end + 1
+
+
+cdef Place rich_string(Scan* s, Place start, int column) noexcept:
+    """One with escapes or beyond ASCII. Text that holds JSON has many, so it takes one pass."""
+    cdef Place p = start
+    cdef uint8_t* out = s.out
+    cdef int plain
     cdef bint escaped
-    cdef Place end = string_end(s, p + 1, &escaped)
+    while column >= 0:
+        memcpy(out, p, STRIDE)
+        plain = first_special(p)
+        p, out = p + plain, out + plain
+        if plain == STRIDE:
+            continue
+        if p[0] == c'"':
+            keep(s, column, out - s.out)
+            return p + 1
+        if p[0] != c'\\' or not unescaped(p[1]):
+            break
+        out[0] = unescaped(p[1])
+        p, out = p + 2, out + 1
+    cdef Place end = rich_string_end(s, p, &escaped)
     if end == NULL or column < 0:
         return end
-    if not escaped:
-        put(s, column, p + 1, end - p - 2)
-        return end
-    cdef Py_ssize_t length = unescape(p + 1, end - 1, s.out)
+    cdef Py_ssize_t length = unescape(p, end - 1, out)
     if length < 0:
         return stop(s, LEFT)
-    keep(s, column, length)
+    keep(s, column, out - s.out + length)
     return end
 
 
@@ -156,6 +187,8 @@ cdef inline Place json_value(Scan* s, Place p, int node, int depth) noexcept:
     cdef Py_ssize_t length
     if p[0] == c'"':
         return json_string(s, p, column)
+    if p[0] == c'[' and role_at(s, node) >= ITEMS and depth + 1 < s.depth:
+        return json_list(s, p, node, depth + 1)
     if is_digit(p[0]) or p[0] == c'-':
         return json_number(s, p, column)
     if p[0] == c'{' or p[0] == c'[':
@@ -239,13 +272,16 @@ cdef bint is_shortest(Place first, Place point, Place last) noexcept:
     )
 
 
-cdef inline Place string_end(Scan* s, Place p, bint* escaped) noexcept:
+cdef inline Place plain_end(Place p) noexcept:
     cdef int plain = first_special(p)
     while plain == STRIDE:
         p += STRIDE
         plain = first_special(p)
-    p += plain
-    escaped[0] = False
+    return p + plain
+
+
+cdef inline Place string_end(Scan* s, Place p, bint* escaped) noexcept:
+    p, escaped[0] = plain_end(p), False
     return p + 1 if p[0] == c'"' else rich_string_end(s, p, escaped)
 
 

@@ -46,7 +46,7 @@ cdef Place msgpack_container(Scan* s, Place p, int node, int depth) noexcept:
     cdef int indexed = 0 if is_map or node == NOWHERE else s.nodes[node].indexed
     cdef uint64_t place = 0
     enter(s, node, False)
-    if depth > s.depth or indexed == PADDED_INDEX:
+    if depth > s.depth or indexed == PADDED_INDEX or (role_at(s, node) and not is_map):
         return stop(s, LEFT)
     p += 1 + size
     while count and p != NULL:

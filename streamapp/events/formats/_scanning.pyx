@@ -12,14 +12,14 @@ from cpython.conversion cimport PyOS_double_to_string
 from cpython.mem cimport PyMem_Free
 from libc.math cimport fabs, floor, isnan
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
-from libc.string cimport memcmp, memcpy, memset, strlen
+from libc.string cimport memchr, memcmp, memcpy, memset, strlen
 
 from streamapp.events._arrays cimport (
     Column, address, character_bytes, column_of, is_digit, is_utf8
 )
 
 cdef enum:  # as in scanning.py
-    DONE, LEFT, CUT_OFF, MALFORMED, NOT_UTF8, FOREIGN, TOO_DEEP, TOO_MANY
+    DONE, LEFT, CUT_OFF, MALFORMED, NOT_UTF8, FOREIGN, TOO_DEEP, TOO_MANY, NO_ROOM
 
 cdef enum:  # as in columns.py
     NO_VALUE = -1
@@ -29,6 +29,9 @@ cdef enum:  # as in columns.py
 cdef enum:  # as in scanning.py
     PADDED_INDEX = 2
 
+cdef enum:  # as in scanning.py: what a list at a node is
+    OPAQUE_LIST, PASSED_THROUGH, ITEMS, EVENTS
+
 cdef enum:
     NOWHERE = -1  # the node of a value that no path leads to, or through
     PADDING = 32  # zeros after each record
@@ -36,7 +39,7 @@ cdef enum:
     GROWTH = 40  # the most by which a cell's text is longer than its value in the record
 
 cdef struct Node:
-    int32_t column, first_edge, edges, indexed
+    int32_t column, first_edge, edges, indexed, role
 
 cdef struct Edge:
     int32_t name, length, node
@@ -46,16 +49,24 @@ cdef struct Key:  # a JSON key with its colon, of up to 16 bytes
     uint64_t mask[2]
     int32_t length, node, inner
 
+cdef struct Table:  # cells, a column after the other
+    int64_t* starts
+    int32_t* lengths
+    Py_ssize_t rows, row
+
 cdef struct Scan:
     const Node* nodes
     const Edge* edges
     const uint8_t* names
-    int64_t* visits  # for each node, the last row that reached it
+    int64_t* visits  # for each node, the last event that reached it
+    int64_t visit, last_visit
     uint8_t* data
     uint8_t* out  # where the next text goes
-    int64_t* starts
-    int32_t* lengths
-    Py_ssize_t rows, row
+    uint8_t* last_out  # from here on, no room is left for the rest of this record
+    Table cells  # the one being written: that of the records, or that of the elements
+    Table elements  # a row for each event of a record that has several
+    Py_ssize_t columns
+    bint unnests
     const uint8_t* end  # of the record
     int depth, verdict
     const int32_t* layout  # what a format must know beyond the record
@@ -87,8 +98,8 @@ cdef inline bint again(Scan* s, int node) noexcept:
     """Whether a repeated key, or a path's second spelling, leads here. The library picks one."""
     if node == NOWHERE:
         return False
-    cdef bint visited = s.visits[node] == s.row
-    s.visits[node] = s.row
+    cdef bint visited = s.visits[node] == s.visit
+    s.visits[node] = s.visit
     return visited
 
 
@@ -96,18 +107,29 @@ cdef inline int column_at(Scan* s, int node) noexcept:
     return -1 if node == NOWHERE else s.nodes[node].column
 
 
+cdef inline int role_at(Scan* s, int node) noexcept:
+    return OPAQUE_LIST if node == NOWHERE else s.nodes[node].role
+
+
 cdef inline bint enter(Scan* s, int node, bint is_array) noexcept:
-    """Note an object or array, which has no text. False if a job indexes it: the library can."""
+    """Note an object or array, which has no text. False if a job looks inside: the library can."""
     if column_at(s, node) >= 0:
-        s.lengths[s.nodes[node].column * s.rows + s.row] = UNUSABLE
-    return not (is_array and node != NOWHERE and s.nodes[node].indexed)
+        s.cells.lengths[s.nodes[node].column * s.cells.rows + s.cells.row] = UNUSABLE
+    return not (is_array and node != NOWHERE and (s.nodes[node].indexed or s.nodes[node].role))
 
 
 cdef inline void keep(Scan* s, int column, Py_ssize_t length) noexcept:
     """The cell is the text just written at `out`."""
-    s.starts[column * s.rows + s.row] = s.out - s.data
-    s.lengths[column * s.rows + s.row] = length if length else NO_VALUE
+    s.cells.starts[column * s.cells.rows + s.cells.row] = s.out - s.data
+    s.cells.lengths[column * s.cells.rows + s.cells.row] = length if length else NO_VALUE
     s.out += length
+
+
+cdef inline void clear_row(Scan* s, const Table* table) noexcept:
+    cdef Py_ssize_t column
+    for column in range(s.columns):
+        table.starts[column * table.rows + table.row] = 0
+        table.lengths[column * table.rows + table.row] = MISSING
 
 
 cdef inline void put(Scan* s, int column, const void* text, Py_ssize_t length) noexcept:
@@ -161,12 +183,34 @@ cdef bint put_float(Scan* s, int column, double number) noexcept:
 
 
 include "_json.pxi"
+include "_json_lists.pxi"
 include "_msgpack.pxi"
 include "_avro.pxi"
 include "_csv.pxi"
 
 
-def scan(str format, values, graph, Py_ssize_t record_bytes, int depth, context=None):
+cdef tuple table_of(Table* table, Py_ssize_t columns, Py_ssize_t rows, tuple former):
+    """Its arrays, with the rows so far of the former ones."""
+    starts, lengths = np.empty((columns, rows), np.int64), np.empty((columns, rows), np.int32)
+    if former is not None:
+        starts[:, : table.row], lengths[:, : table.row] = [at[:, : table.row] for at in former]
+    table.starts, table.lengths = <int64_t*>address(starts, 8, 0), <int32_t*>address(lengths, 4, 0)
+    table.rows = rows
+    return starts, lengths
+
+
+cdef object room_for(Scan* s, Py_ssize_t size):
+    """A buffer with the texts so far, and so many bytes more."""
+    cdef Py_ssize_t used = s.out - s.data
+    data = np.empty(used + size, np.uint8)
+    cdef uint8_t* first = <uint8_t*>address(data, 1, 0)
+    if used:
+        memcpy(first, s.data, used)
+    s.data, s.out = first, first + used
+    return data
+
+
+def scan(str format, values, graph, limits, context=None):
     cdef Walker walk = (
         walk_json if format == "json"
         else walk_msgpack if format == "msgpack"
@@ -175,39 +219,56 @@ def scan(str format, values, graph, Py_ssize_t record_bytes, int depth, context=
     )
     cdef Column source = column_of(values)
     cdef Py_ssize_t rows = source.rows, columns = graph.columns, nodes = len(graph.nodes)
-    cdef Py_ssize_t row, length, column
-    cdef uint8_t* first
-    data = np.empty(source.size + GROWTH * (rows * columns + 1), np.uint8)
-    starts = np.zeros((columns, rows), np.int64)
-    lengths = np.full((columns, rows), MISSING, np.int32)
+    cdef Py_ssize_t record_bytes = limits.record_bytes, record_events = limits.record_events
+    cdef Py_ssize_t row = 0, length, first_out, first_element, room
+    cdef Py_ssize_t longest = min(source.longest, record_bytes), spare = GROWTH * (columns + 1)
     verdicts, visits = np.zeros(rows, np.uint8), np.full(nodes, -1, np.int64)
+    counts = np.zeros(rows, np.int64)
     # Each record is walked in a copy that ends in zeros, so reading ahead needs no checks.
-    copy = np.empty(min(source.longest, record_bytes) + PADDING, np.uint8)
+    copy = np.empty(longest + PADDING, np.uint8)
     cdef uint8_t* record = <uint8_t*>address(copy, 1, 0)
     cdef uint8_t* verdict = <uint8_t*>address(verdicts, 1, rows)
+    cdef int64_t* count = <int64_t*>address(counts, 8, rows)
     cdef Scan s
-    s.nodes = <const Node*>address(graph.nodes, 4, 4 * nodes)
+    memset(&s, 0, sizeof(s))
+    s.nodes = <const Node*>address(graph.nodes, 4, 5 * nodes)
     s.edges = <const Edge*>address(graph.edges, 4, 0)
     s.names = <Place>address(graph.names, 1, 0)
     s.visits = <int64_t*>address(visits, 8, nodes)
-    s.data = s.out = <uint8_t*>address(data, 1, 0)
-    s.starts, s.lengths = <int64_t*>address(starts, 8, 0), <int32_t*>address(lengths, 4, 0)
-    s.rows, s.depth, s.layout = rows, depth, NULL
-    memset(s.keys, 0, sizeof(s.keys))
-    for row in range(KEYS):
-        s.keys[row].node = NOWHERE - 1
+    s.columns, s.depth, s.unnests = columns, limits.depth, graph.unnests
+    cells, elements = table_of(&s.cells, columns, rows, None), None
+    cells[0].fill(0), cells[1].fill(MISSING)
+    room = source.size + spare
+    data = room_for(&s, room)
+    for length in range(KEYS):
+        s.keys[length].node = NOWHERE - 1
 
-    for row in range(rows):
+    while row < rows:
         length = source.lengths[row]
         if length <= 0 or length > record_bytes:
             verdict[row] = DONE if length < 0 else LEFT if length else FOREIGN
+            row += 1
             continue
+        first_out, first_element = s.out - s.data, s.elements.row
+        s.last_out = s.data + max(0, room - length - spare)
+        s.cells.row, s.end = row, record + length
+        s.visit = s.last_visit = s.last_visit + 1
         memcpy(record, source.data + source.starts[row], length)
         memset(record + length, 0, PADDING)
-        s.row, s.end, first = row, record + length, s.out
-        verdict[row] = walk(&s, record, context)
+        verdict[row] = walk(&s, record, context) if first_out + length + spare <= room else NO_ROOM
+        if s.elements.row - first_element > record_events:
+            verdict[row] = LEFT
         if verdict[row] != DONE:
-            s.out = first
-            for column in range(columns):
-                s.lengths[column * rows + row] = MISSING
-    return data[: s.out - s.data], starts, lengths, verdicts
+            clear_row(&s, &s.cells)
+            if verdict[row] == NO_ROOM and walk == walk_json and s.elements.row == s.elements.rows:
+                length = max(2 * s.elements.rows, source.size // 128 + 16)
+                elements = table_of(&s.elements, columns, length, elements)
+            elif verdict[row] == NO_ROOM:
+                s.out = s.data + first_out
+                data = room_for(&s, room + longest + spare)
+                room = len(data)
+            s.out, s.elements.row = s.data + first_out, first_element
+        count[row] = s.elements.row - first_element
+        row += verdict[row] != NO_ROOM
+    several = (counts, *[at[:, : s.elements.row] for at in elements]) if s.elements.row else None
+    return (data[: s.out - s.data], *cells, verdicts, several)

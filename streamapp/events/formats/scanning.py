@@ -1,6 +1,6 @@
 """The fast path of a format: a kernel's pass over a batch, with no Python object for each event."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 from sketches.columns import Ints, Texts
 from streamapp.config.reading import Limits
 from streamapp.events.batch import Reject, rejects_at
-from streamapp.events.columns import Cells
+from streamapp.events.columns import Cells, Several
 from streamapp.events.formats._scanning import scan
 from streamapp.events.paths import is_index
 
 #: What the kernel says of a record. One that is LEFT goes to the library.
 DONE, LEFT, CUT_OFF, MALFORMED, NOT_UTF8, FOREIGN, TOO_DEEP, TOO_MANY = range(8)
+#: What a list at a node is: of no interest, on the way to one that is, items, or events.
+_OPAQUE, _PASSED_THROUGH, _ITEMS, _EVENTS = range(4)
 
 
 class Graph(NamedTuple):
@@ -25,14 +27,22 @@ class Graph(NamedTuple):
     """
 
     columns: int
-    #: Its column or -1, its first edge, how many edges, and what `_indexes` says of them.
+    #: Its column or -1, its first edge, how many edges, what `_indexes` says, and its role.
     nodes: NDArray[np.int32]
     #: Where its key starts in `names`, the key's length, and the node that it leads to.
     edges: NDArray[np.int32]
     names: bytes
+    unnests: bool
 
     @classmethod
-    def of(cls, paths: Sequence[str]) -> "Graph":
+    def of(cls, paths: Sequence[str], listed: Collection[str] = (), unnest: str = "") -> "Graph":
+        """The lists on the `listed` paths hold items. The one at `unnest` holds events."""
+        roles: dict[tuple[str, ...], int] = {}
+        for name, role in (*((each, _ITEMS) for each in listed), (unnest, _EVENTS)):
+            steps = tuple(name.split(".")) if name else ()
+            for end in range(1, len(steps) + 1):
+                now = role if end == len(steps) else _PASSED_THROUGH
+                roles[steps[:end]] = max(now, roles.get(steps[:end], _OPAQUE))
         columns = {tuple(path.split(".")): column for column, path in enumerate(paths)}
         starts = sorted({(), *(path[: n + 1] for path in columns for n in range(len(path)))})
         nodes: list[tuple[int, ...]] = []
@@ -44,12 +54,16 @@ class Graph(NamedTuple):
                 for node, other in enumerate(starts)
                 if other != start and other[: len(start)] == start
             }
-            nodes.append((columns.get(start, -1), len(edges), len(keys), _indexes(keys)))
+            role = roles.get(start, _OPAQUE)
+            if role == _ITEMS and keys:
+                role = _PASSED_THROUGH
+            nodes.append((columns.get(start, -1), len(edges), len(keys), _indexes(keys), role))
             for key, node in keys.items():
-                name = key.encode(errors="surrogatepass")
-                edges.append((len(names), len(name), node))
-                names += name
-        return cls(len(paths), np.array(nodes, np.int32), np.array(edges, np.int32), names)
+                encoded = key.encode(errors="surrogatepass")
+                edges.append((len(names), len(encoded), node))
+                names += encoded
+        arrays = np.array(nodes, np.int32), np.array(edges, np.int32)
+        return cls(len(paths), *arrays, names, bool(unnest))
 
 
 def _indexes(keys: Iterable[str]) -> int:
@@ -68,10 +82,12 @@ class Scanner:
 
     def __call__(self, values: Texts) -> tuple[Cells, Ints, list[Reject]]:
         """The cells that it filled, the rows that it left, and those that it refused."""
-        limits = self.limits.record_bytes, self.limits.depth
-        data, starts, lengths, verdicts = scan(
-            self.format, values, self.graph, *limits, self.context
+        data, starts, lengths, verdicts, several = scan(
+            self.format, values, self.graph, self.limits, self.context
         )
+        cells = Cells(data, starts, lengths)
+        if several:
+            cells.several = Several(several[0], Cells(data, *several[1:]))
         rows = np.flatnonzero(verdicts)
         rejects: list[Reject] = []
         if len(rows):
@@ -80,4 +96,4 @@ class Scanner:
                 reason = "too-large" if verdict >= TOO_DEEP else "undecodable"
                 rejects += rejects_at(rows[verdicts == verdict], reason, detail)
             rows = rows[verdicts == LEFT]
-        return Cells(data, starts, lengths), rows, rejects
+        return cells, rows, rejects

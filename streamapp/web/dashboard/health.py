@@ -60,7 +60,7 @@ class Health:
 
 
 def _serves(task: TaskStatus, job: Job) -> bool:
-    return task.agent != "fold" or task.topic == job.topic
+    return task.agent != "fold" or job.reads(task.topic)
 
 
 def _run(task: TaskStatus, job: Job) -> int | None:

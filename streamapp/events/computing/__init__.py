@@ -1,0 +1,1 @@
+"""Runs the steps of a job's expressions over a batch's columns."""

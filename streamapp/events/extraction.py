@@ -1,0 +1,158 @@
+"""Takes fields out of records' values, by a kernel or else by the format's library."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sketches.columns import Ints, Texts
+from streamapp.events.batch import Reject
+from streamapp.events.columns import MISSING, NULL, UNUSABLE, Cells, Several, picked
+from streamapp.events.formats.base import Format, TooLarge, Undecodable
+from streamapp.events.formats.scanning import Graph, Scanner
+from streamapp.events.lists import list_text, rows_in
+from streamapp.events.paths import ABSENT
+from streamapp.events.splitting import Empty, Splitter
+from streamapp.events.values import text_of
+
+_LONGEST_FAULT = 200
+
+
+class Extracted(NamedTuple):
+    """Each has a row for each event, and one for a record that has none or cannot be read."""
+
+    cells: Cells
+    rejects: list[Reject]
+    #: The record that each row is of, unless each record is one row.
+    owners: Ints | None = None
+    #: The rows that stand for a record with no events.
+    empty: NDArray[np.bool_] | None = None
+
+
+class Extractor:
+    """`paths` says of each whether its lists are kept. The functions' columns follow theirs."""
+
+    def __init__(
+        self,
+        format: Format,
+        paths: Mapping[str, bool],
+        functions: Sequence[Callable[[Any], Any]],
+        unnest: str | None,
+        fast: bool,
+    ) -> None:
+        self._format, self._paths, self._unnest = format, list(paths), unnest
+        bare = unnest in paths or bool(functions)
+        self.splitter = splitter = Splitter(format, unnest, bare)
+        # Functions come last, for they may change the event.
+        self._getters = [(splitter.getter(path, kept), kept) for path, kept in paths.items()]
+        self._getters += [(function, True) for function in functions]
+        self._scanned = self._paths
+        if unnest:  # an element's fields are scanned under the list's path
+            self._scanned = list(dict.fromkeys([*paths, *(f"{unnest}.{path}" for path in paths)]))
+        scan: Any = format.scanner(self._scanned) if fast and not bare else None
+        if unnest and getattr(scan, "format", None) != "json":
+            scan = None
+        if isinstance(scan, Scanner):
+            listed = [path for path, kept in paths.items() if kept]
+            listed += [f"{unnest}.{path}" for path in listed if unnest]
+            scan = replace(scan, graph=Graph.of(self._scanned, listed, unnest or ""))
+        self._scan = scan
+
+    def read(self, values: Texts) -> Extracted:
+        if self._scan:
+            cells, left, rejects = self._scan(values)
+        else:
+            cells, rejects = Cells.empty(len(self._getters), len(values.starts)), []
+            left = np.flatnonzero(values.lengths >= 0)
+        found = Extracted(cells, rejects)
+        if self._scan and (self._unnest or cells.several):
+            found = self._spread(cells, values.lengths >= 0, rejects)
+        return self._with_parsed(found, values, left) if len(left) else found
+
+    def _spread(self, cells: Cells, present: NDArray[np.bool_], rejects: list[Reject]) -> Extracted:
+        """A row for each element that the kernel found."""
+        none = Several(np.zeros(len(present), np.int64), Cells.empty(len(cells.starts), 0))
+        counts, elements = cells.several or none
+        owners = np.repeat(np.arange(len(counts)), np.maximum(counts, 1))
+        inside, spread = counts[owners] > 0, Cells.empty(len(self._paths), len(owners))
+        spread.data = cells.data
+        rows: Any = slice(None) if len(owners) == elements.starts.shape[1] else inside
+        for column, path in enumerate(self._paths):
+            starts, lengths = spread.starts[column], spread.lengths[column]
+            own = self._scanned.index(f"{self._unnest}.{path}") if self._unnest else column
+            starts[rows], lengths[rows] = elements.starts[own], elements.lengths[own]
+            if len(lacking := np.flatnonzero(lengths == MISSING)):
+                starts[lacking] = cells.starts[column, owners[lacking]]
+                lengths[lacking] = cells.lengths[column, owners[lacking]]
+            if self._unnest and path.startswith(f"{self._unnest}."):
+                lacks = lengths[rows] == MISSING
+                starts[rows] = np.where(lacks, elements.starts[column], starts[rows])
+                lengths[rows] = np.where(lacks, elements.lengths[column], lengths[rows])
+        empty = ~inside & present[owners] if self._unnest else None
+        moved = np.searchsorted(owners, [reject.row for reject in rejects]).tolist()
+        rejects = [reject._replace(row=row) for row, reject in zip(moved, rejects, strict=True)]
+        return Extracted(spread, rejects, owners, empty)
+
+    def _with_parsed(self, found: Extracted, values: Texts, left: Ints) -> Extracted:
+        """Fills the rows of those records, and makes room for their events."""
+        cells, rejects, owners, empty = found
+        counts, texts, faults, bad, hollow = self._parse(values, left)
+        rows = left if owners is None else np.searchsorted(owners, left)
+        if counts.max() > 1:
+            repeats = np.ones(cells.starts.shape[1], np.int64)
+            repeats[rows] = counts
+            firsts, source = (
+                np.cumsum(repeats) - repeats,
+                np.repeat(np.arange(len(repeats)), repeats),
+            )
+            cells = Cells(cells.data, cells.starts.take(source, 1), cells.lengths.take(source, 1))
+            rejects = [reject._replace(row=int(firsts[reject.row])) for reject in rejects]
+            owners = source if owners is None else owners[source]
+            empty = None if empty is None else empty[source]
+            rows = rows_in(firsts[rows], counts)
+        placed = rows.tolist()
+        cells.put(placed, texts)
+        cells.faults = {(column, placed[at]): fault for (column, at), fault in faults.items()}
+        rejects += [Reject(placed[at], reason, detail) for at, reason, detail in bad]
+        if hollow or empty is not None:
+            empty = np.zeros(cells.starts.shape[1], bool) if empty is None else empty
+            empty[rows] = False
+            empty[rows[hollow]] = True
+        return Extracted(cells, rejects, owners, empty)
+
+    def _parse(
+        self, values: Texts, rows: Ints
+    ) -> tuple[Ints, list[bytes | int], dict[tuple[int, int], str], list[Reject], list[int]]:
+        """How many rows each record gives. Then those rows' cells, faults, rejects and empties."""
+        limit, getters = self._format.limits.record_bytes, list(enumerate(self._getters))
+        counts, texts, at = [], list[bytes | int](), 0
+        faults, rejects, hollow = dict[tuple[int, int], str](), list[Reject](), list[int]()
+        for data in picked(values, rows):
+            try:
+                if len(data) > limit:
+                    raise TooLarge(f"the record is over limits.record_bytes ({limit} bytes)")
+                events = self.splitter.events(data)
+            except Undecodable as error:
+                events = [error]
+            counts.append(len(events))
+            for event in events:
+                if isinstance(event, Undecodable):
+                    rejects.append(Reject(at, event.reason, event.args[0]))
+                elif type(event) is Empty:
+                    hollow.append(at)
+                for column, (get, kept) in getters:
+                    try:
+                        texts.append(_cell(get, kept, event))
+                    except Exception as error:  # a function may return what has no working str()
+                        texts.append(UNUSABLE)
+                        faults[column, at] = str(error)[:_LONGEST_FAULT]
+                at += 1
+        return np.array(counts, np.int64), texts, faults, rejects, hollow
+
+
+def _cell(get: Callable[[Any], Any], lists_kept: bool, event: Any) -> bytes | int:
+    if isinstance(event, Undecodable) or (value := get(event)) is ABSENT:
+        return MISSING
+    return (list_text(value) if lists_kept and type(value) is list else text_of(value)) or NULL

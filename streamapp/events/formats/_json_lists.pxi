@@ -1,0 +1,95 @@
+# JSON lists that a job looks inside: of events, and of items. All but the plain forms are LEFT.
+
+cdef int walk_several(Scan* s, Place p) noexcept:
+    """A record that is a list of objects, or several objects in a row."""
+    if memchr(p, c'{', s.end - p) == NULL and blanks(p + 1)[0] != c']':
+        return FOREIGN
+    if s.unnests or s.depth < 2:
+        return LEFT
+    clear_row(s, &s.cells)
+    if p[0] == c'[':
+        p = json_events(s, p, 0, 1) if blanks(p + 1)[0] == c'{' else stop(s, LEFT)
+    else:
+        while p != NULL and blanks(p)[0] == c'{':
+            p = json_event(s, blanks(p), 0, 1)
+    if p == NULL:
+        return NO_ROOM if s.verdict == NO_ROOM else LEFT
+    return DONE if blanks(p) == s.end else LEFT
+
+
+cdef bint has_more_lines(Place p, Place end) noexcept:
+    """Whether a later line starts an object, which may be good though this one is not."""
+    while p != NULL:
+        p = <Place>memchr(p + 1, 10, end - p - 1)
+        if p != NULL and p[1] == c'{':
+            return True
+    return False
+
+
+cdef Place json_list(Scan* s, Place p, int node, int depth) noexcept:
+    if s.nodes[node].indexed:
+        return stop(s, LEFT)
+    if s.nodes[node].role == EVENTS:
+        return json_events(s, p, node, depth)
+    return json_items(s, p, node, depth)
+
+
+cdef Place json_events(Scan* s, Place p, int node, int depth) noexcept:
+    cdef size_t keys_read = s.keys_read
+    p = blanks(p + 1)
+    if p[0] == c']':
+        return p + 1
+    while p[0] == c'{':
+        s.keys_read = keys_read
+        p = json_event(s, p, node, depth + 1)
+        if p == NULL:
+            return NULL
+        p = blanks(p)
+        if p[0] != c',':
+            return p + 1 if p[0] == c']' else wrong(s, p)
+        p = blanks(p + 1)
+    return stop(s, LEFT)
+
+
+cdef Place json_event(Scan* s, Place p, int node, int depth) noexcept:
+    """An object, into the next row of the elements."""
+    cdef Table outer = s.cells
+    cdef int64_t visit = s.visit
+    if s.elements.row == s.elements.rows or s.out > s.last_out:
+        return stop(s, NO_ROOM)
+    if depth == 1:
+        s.keys_read = 0
+    clear_row(s, &s.elements)
+    s.cells = s.elements
+    s.visit = s.last_visit = s.last_visit + 1
+    p = json_object(s, p, node, depth)
+    s.cells, s.visit = outer, visit
+    s.elements.row += 1
+    return stop(s, NO_ROOM) if p != NULL and s.out > s.last_out else p
+
+
+cdef Place json_items(Scan* s, Place p, int node, int depth) noexcept:
+    """Single values, as one cell in which the byte 0xFF comes before each."""
+    cdef Place start = p
+    cdef uint8_t* first = s.out
+    cdef Py_ssize_t length
+    p = blanks(p + 1)
+    if p[0] != c']':
+        while True:
+            # The cell must not outgrow its text in the record.
+            if p[0] == c'{' or p[0] == c'[' or s.out - first > p - start:
+                return stop(s, LEFT)
+            s.out[0] = 0xFF
+            s.out += 1
+            p = json_value(s, p, node, depth)
+            if p == NULL:
+                return NULL
+            p = blanks(p)
+            if p[0] != c',':
+                break
+            p = blanks(p + 1)
+    if p[0] != c']':
+        return wrong(s, p)
+    length, s.out = s.out - first, first
+    keep(s, s.nodes[node].column, length)
+    return p + 1

@@ -1,0 +1,64 @@
+# Looks at 16 bytes at once, with the vectors that GCC and Clang have on every processor.
+
+cdef extern from *:
+    """
+    #include <stdint.h>
+    #include <string.h>
+    #ifdef __SSE2__
+    #include <emmintrin.h>
+    #endif
+
+    typedef uint8_t Block __attribute__((vector_size(16)));
+    enum { NOT_ASCII = 1, CONTROL = 2, BACKSLASH = 4 };
+
+    /* Which is the first byte that a comparison has set, or 16. */
+    static inline int first_set(Block hits) {
+    #ifdef __SSE2__
+        return __builtin_ctz(_mm_movemask_epi8((__m128i)hits) | 1 << 16);
+    #else
+        uint64_t halves[2];
+        memcpy(halves, &hits, 16);
+        if (!(halves[0] | halves[1])) return 16;
+        int at = halves[0] ? 0 : 8;
+        while (!hits[at]) at++;
+        return at;
+    #endif
+    }
+
+    static inline const uint8_t* first_of(
+        const uint8_t* p, const uint8_t* end, uint8_t one, uint8_t other, uint8_t below
+    ) {
+        for (Block block; end - p >= 16; p += 16) {
+            memcpy(&block, p, 16);
+            int at = first_set((Block)((block == one) | (block == other) | (block < below)));
+            if (at < 16) return p + at;
+        }
+        while (p < end && *p != one && *p != other && *p >= below) p++;
+        return p;
+    }
+
+    static inline int signs_in(const uint8_t* p, Py_ssize_t length) {
+        Block every = {0}, control = {0}, backslash = {0}, block;
+        uint8_t padded[16];
+        if (length < 16) {
+            memset(padded, ' ', 16);
+            p = memcpy(padded, p, length);
+            length = 16;
+        }
+        for (Py_ssize_t at = 0; at < length; at += 16) {
+            memcpy(&block, p + (at < length - 16 ? at : length - 16), 16);
+            every |= block;
+            control |= (Block)((block < 32) & (block != 9));
+            backslash |= (Block)(block == 92);
+        }
+        return (first_set((Block)(every > 127)) < 16) * NOT_ASCII
+            | (first_set(control) < 16) * CONTROL | (first_set(backslash) < 16) * BACKSLASH;
+    }
+    """
+    enum:
+        NOT_ASCII, CONTROL, BACKSLASH
+
+    # The first byte that is `one`, `other` or less than `below`; or else `end`.
+    Place first_of(Place p, Place end, uint8_t one, uint8_t other, uint8_t below) noexcept
+    # Which of the three kinds of bytes the text has. A tab does not count as CONTROL.
+    int signs_in(Place p, Py_ssize_t length) noexcept

@@ -1,0 +1,181 @@
+"""Turns an expression into steps, and settles where a field is text, a number or a time."""
+
+import copy
+import re
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from itertools import product
+from typing import NamedTuple
+
+from streamapp.sql import calls, refusals
+from streamapp.sql.database import Node, is_numeric, parse, place_of, try_out, type_of, unparse
+from streamapp.sql.steps import Form, Input, Mistake, Query, Value
+
+TEXT, NUMBER, TIME, TRUTH = "VARCHAR", "BIGINT", "TIMESTAMP WITH TIME ZONE", "BOOLEAN"
+#: The type of each form of input. A row's number may also be a DECIMAL or a DOUBLE.
+TYPES: dict[Form, str] = {"text": TEXT, "number": NUMBER, "time": TIME, "presence": "TINYINT"}
+_UNKNOWN = '"NULL"'
+_ARITHMETIC = {"+", "-", "*", "/", "//", "%", "**", "^", "&", "|", "<<", ">>", "~", "@"}
+_ORDERING = re.compile(r"COMPARE_(LESS|GREATER|(NOT_)?BETWEEN).*").fullmatch
+_OWN_TYPES = {"in_network": TRUTH, "connect_decimal": NUMBER}
+
+
+class _Part(NamedTuple):
+    """A piece of an expression. If it has a `value`, it is a column of text, and has no `node`."""
+
+    type: str
+    node: Node
+    value: Value | None = None
+
+    @property
+    def is_loose(self) -> bool:
+        """Whether it is text that takes the type of what it meets."""
+        return self.type == TEXT and "literal" not in self.node
+
+
+def plan(
+    expression: str,
+    fields: Mapping[str, Value],
+    lookups: Mapping[str, Hashable],
+    condition: bool = False,
+) -> Value:
+    """`fields` are those computed so far. A `condition` gives "true" where it holds.
+
+    Raises Mistake.
+    """
+    try:
+        tree = parse(expression)
+        refusals.check(tree, calls.FUNCTIONS)
+        planner = _Planner(fields, lookups)
+        part = planner.part(tree)
+    except RecursionError:
+        raise Mistake("is nested too deeply") from None
+    if condition and part.type != TRUTH:
+        if not part.is_loose:
+            raise Mistake("must be true or false, as status >= 400 is")
+        part = _Part(TRUTH, planner.as_type(part, TRUTH))
+    if part.type.endswith("]") or part.type.startswith(("STRUCT", "MAP", "TUPLE")):
+        raise Mistake("gives several values; pick one, as in string_split(x, ',')[1]")
+    return planner.value(part)
+
+
+class _Planner:
+    def __init__(self, fields: Mapping[str, Value], lookups: Mapping[str, Hashable]) -> None:
+        self._fields, self._lookups = fields, lookups
+        self._inputs: dict[str, Input] = {}
+        #: The parameters of the lambdas that we are inside.
+        self._bound: list[str] = []
+
+    def part(self, node: Node) -> _Part:
+        if node["class"] == "COLUMN_REF":
+            if node["column_names"][0] in self._bound:
+                return _Part(_UNKNOWN, node)
+            path = ".".join(node["column_names"])
+            if "*" in path.split(".")[1:]:
+                raise Mistake("a list is for `unnest` or a metric, not for SQL", place_of(node))
+            return _Part(TEXT, {}, self._fields.get(path, path))
+        if (name := node.get("function_name", "").lower()) in calls.FUNCTIONS:
+            call = calls.call_of(node, lambda each: self.value(self.part(each)), self._lookups)
+            return _Part(_OWN_TYPES.get(name, TEXT), {}, call)
+        if node.get("syntax_type") == "LAMBDA_KEYWORD":
+            outer, self._bound = (
+                self._bound,
+                [*self._bound, *re.findall(r"\w+", unparse(node["lhs"]))],
+            )
+            body, self._bound = self.as_type(self.part(node["expr"])), outer
+            return _Part(_UNKNOWN, node | {"expr": body})
+        parts = [self.part(holder[key]) for holder, key in refusals.children(node)]
+        try:
+            return self._typed(node, name, parts)
+        except Mistake as mistake:
+            if self._bound:  # its type is known only with the whole lambda
+                return _Part(_UNKNOWN, self._built(node, parts, self._wanted(node, name, parts)))
+            raise Mistake(str(mistake), place_of(node)) from None
+
+    def value(self, part: _Part) -> Value:
+        if part.value is not None:
+            return part.value
+        sql = unparse(part.node)
+        try_out(sql, self._types())
+        return Query(sql, tuple(each for name, each in self._inputs.items() if name in sql))
+
+    def as_type(self, part: _Part, wanted: str | None = None) -> Node:
+        if wanted == "presence" and part.value is not None:
+            return self._column(part.value, "presence")
+        if not part.is_loose or wanted in (None, "presence"):
+            wanted = part.type
+        if part.value is None and wanted == part.type:
+            return part.node
+        if wanted in (NUMBER, TIME) and not (self._bound and part.value is None):
+            return self._column(self.value(part), "number" if wanted == NUMBER else "time")
+        text = part.node if part.value is None else self._column(part.value, "text")
+        return text if wanted == TEXT else parse(f"TRY_CAST({unparse(text)} AS {wanted})")
+
+    def _typed(self, node: Node, name: str, parts: list[_Part]) -> _Part:
+        wanted = self._wanted(node, name, parts)
+        built = self._built(node, parts, wanted)
+        if _ORDERING(node["type"]) and all(part.is_loose for part in parts):
+            as_numbers = unparse(self._built(node, parts, [NUMBER] * len(parts)))
+            built = parse(f"coalesce({as_numbers}, {unparse(built)})")
+        try:
+            return _Part(self._type_of(unparse(built)), built)
+        except Mistake:
+            # A function that takes no text there, such as round() or hour().
+            choices = [[TEXT, NUMBER, TIME] if part.is_loose else [None] for part in parts]
+            if name and sum(part.is_loose for part in parts) <= 3:
+                for tried in product(*choices):
+                    with suppress(Mistake):
+                        built = self._built(node, parts, tried)
+                        return _Part(self._type_of(unparse(built)), built)
+            raise
+
+    def _wanted(self, node: Node, name: str, parts: list[_Part]) -> Sequence[str | None]:
+        """For each part, the type that it takes if it is loose."""
+        kind, count = node["type"], len(parts)
+        if node["class"] == "CONJUNCTION" or kind == "OPERATOR_NOT":
+            return [TRUTH] * count
+        if kind in ("OPERATOR_IS_NULL", "OPERATOR_IS_NOT_NULL"):
+            return ["presence"]
+        if node["class"] == "CASE" or name == "if":
+            tests = range(0, count - 1, 2) if node["class"] == "CASE" else [0]
+            common = _common(part for at, part in enumerate(parts) if at not in tests)
+            return [TRUTH if at in tests else common for at in range(count)]
+        if name in _ARITHMETIC:
+            dated = any(part.type == "INTERVAL" or _is_time(part.type) for part in parts)
+            return [TIME if dated and name in "+-" else NUMBER] * count
+        if name in ("greatest", "least") and all(part.is_loose for part in parts):
+            return [NUMBER] * count
+        alike = kind.startswith("COMPARE_") or kind == "OPERATOR_COALESCE"
+        return [
+            _common(parts) if alike or name in ("nullif", "greatest", "least") else None
+        ] * count
+
+    def _built(self, node: Node, parts: list[_Part], wanted: Sequence[str | None]) -> Node:
+        built = copy.deepcopy(node)
+        places = list(refusals.children(built))
+        for (holder, key), part, its in zip(places, parts, wanted, strict=True):
+            holder[key] = self.as_type(part, its) | {"alias": holder[key].get("alias", "")}
+        return built
+
+    def _column(self, value: Value, form: Form) -> Node:
+        column = Input(value, form)
+        self._inputs[column.name] = column
+        return parse(column.name)
+
+    def _type_of(self, sql: str) -> str:
+        return type_of(sql, self._types())
+
+    def _types(self) -> dict[str, str]:
+        return {name: TYPES[each.form] for name, each in self._inputs.items()}
+
+
+def _common(parts: Iterable[_Part]) -> str | None:
+    """The type that loose parts take beside these."""
+    for part in parts:
+        if part.type not in (TEXT, _UNKNOWN) and part.node.get("literal", {}).get("kind") != "NULL":
+            return NUMBER if is_numeric(part.type) else TIME if _is_time(part.type) else part.type
+    return None
+
+
+def _is_time(sql_type: str) -> bool:
+    return sql_type == "DATE" or sql_type.startswith("TIMESTAMP")
