@@ -1,8 +1,9 @@
 """What one job has decided so far about each event of a batch, and the columns that it reads."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from itertools import compress
 from operator import itemgetter
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,16 +24,14 @@ class Verdicts:
     """The first fate that a row is given stands."""
 
     def __init__(self, job: Job, computer: Computer, records: Records, fields: Fields, now: int):
-        self._job, self._fields = job, fields
+        self._job, self._computer, self._fields = job, computer, fields
+        self._known = dict(fields.columns)
         stamps, absent = records.timestamps, records.values.lengths < 0
         if fields.owners is not None:
             stamps, absent = stamps[fields.owners], absent[fields.owners]
         #: Each row's Kafka timestamp, and the same with now for any that is missing.
         self.stamps: Ints = stamps
         self.near = np.where(stamps == NO_TIME, now, stamps)
-        self.computed: Callable[[Value], Texts] = computer.over(
-            fields.columns.__getitem__, self.near
-        )
         self.fates = absent.astype(np.uint8) * np.uint8(TOMBSTONE)
         if fields.empty is not None:
             self.fates[fields.empty] = FILTERED
@@ -59,10 +58,8 @@ class Verdicts:
 
     def look(self, value: Value, lists: bool = False) -> tuple[Texts, Faults]:
         """Its column, and the rows that have something with no text."""
-        wanted = Listed(value) if lists and not isinstance(value, Query | Call) else value
-        column = (
-            self._fields.columns[wanted] if isinstance(wanted, Listed) else self.computed(value)
-        )
+        wanted: Any = Listed(value) if lists and not isinstance(value, Query | Call) else value
+        column = self._computer.column(wanted, self._known, self.near)
         if column.lengths.min(initial=0) != UNUSABLE:
             return column, Faults([], [])
         rows = np.flatnonzero(column.lengths == UNUSABLE)

@@ -153,7 +153,7 @@ def refusal(expression, **top):
         ("a >", "syntax error"),
         ("a + 1", "true or false"),
         ("regexp_matches(a, '(')", "missing )"),
-        ("hour(timezone('Nowhere', w::TIMESTAMPTZ)) = 1", "Nowhere"),
+        ("hour(timezone('Nowhere', w + INTERVAL 1 DAY)) = 1", "Nowhere"),
         ("in_network(a, '10.0.0.0/33')", "10.0.0.0/33"),
         ("network(a, 33) = b", "from 0 to 32"),
         ("address(a, n) = b", "whole number"),

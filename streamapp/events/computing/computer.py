@@ -1,7 +1,8 @@
 """Computes each value once for a batch, with as few queries as their order allows."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,7 +10,10 @@ from sketches.columns import Ints, Texts
 from streamapp.config.reading import Reading
 from streamapp.events.columns import UNUSABLE
 from streamapp.events.computing.functions import functions_for
-from streamapp.sql.steps import Call, Query, Source, Value, within
+from streamapp.sql.steps import Call, Query, Value, within
+
+if TYPE_CHECKING:
+    from streamapp.events.computing.queries import Queries
 
 
 class Computer:
@@ -22,32 +26,24 @@ class Computer:
         for step in steps:
             if isinstance(step, Query):
                 rounds.setdefault(_depth(step), []).append(step)
-        if rounds:
-            from streamapp.events.computing.queries import Queries
+        self._rounds: dict[Query, Queries] = {}
+        for queries in rounds.values():
+            from streamapp.events.computing.queries import Queries  # which loads DuckDB
 
-            made = [Queries(queries, reading) for queries in rounds.values()]
-            self._rounds = {query: each for each in made for query in each.queries}
+            self._rounds |= dict.fromkeys(queries, Queries(queries, reading))
 
-    def over(self, field: Callable[[Source], Texts], near: Ints) -> Callable[[Value], Texts]:
-        """What gives each value's column. `near` has a time for each row: see `times_of`."""
-        known: dict[Value, Texts] = {}
-
-        def column(value: Value) -> Texts:
-            if not isinstance(value, Query | Call):
-                return field(value)
-            if value in known:
-                return known[value]
-            if isinstance(value, Call):
-                operands = list(map(column, value.operands))
-                known[value] = _tainted(self._functions[value](*operands), operands)
-                return known[value]
+    def column(self, value: Value, known: dict[Any, Texts], near: Ints) -> Texts:
+        """`known` has a batch's fields, and gains what is computed. `near` is for `times_of`."""
+        if isinstance(value, Call) and value not in known:
+            operands = [self.column(operand, known, near) for operand in value.operands]
+            known[value] = _tainted(self._functions[value](*operands), operands)
+        elif isinstance(value, Query) and value not in known:
             queries = self._rounds[value]
-            for query, result in zip(queries.queries, queries.run(column, near), strict=True):
-                read = [column(each.value) for each in query.inputs if each.form != "presence"]
+            results = queries.run(lambda operand: self.column(operand, known, near), near)
+            for query, result in zip(queries.queries, results, strict=True):
+                read = [known[each.value] for each in query.inputs if each.form != "presence"]
                 known[query] = _tainted(result, read)
-            return known[value]
-
-        return column
+        return known[value]
 
 
 @cache

@@ -38,10 +38,10 @@ class Queries:
         self._failures = 0
 
     def run(self, column: Callable[[Value], Texts], near: Ints) -> list[Texts]:
-        if not len(near):
-            return [no_values(0) for _ in self.queries]
         self._failures = 0
         read = [self._read(each, column(each.value), near) for each in self._inputs]
+        if not len(near):
+            return [no_values(0) for _ in self.queries]
         varying = [at for at, each in enumerate(read) if getattr(each, "types", None) is not None]
         types = [TYPES[each.form] for each in self._inputs]
         if not varying:
