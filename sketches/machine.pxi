@@ -16,6 +16,20 @@ cdef extern from *:
         uint32_t x; memcpy(&x, p, 4); return little32(x);
     }
     static inline void store64(void *p, uint64_t x) { x = little64(x); memcpy(p, &x, 8); }
+    /* Most items are short. Two pieces of a fixed size, which may overlap, take no call. */
+    #define IN_TWO_PIECES(width, action) if (n >= width && n <= 2 * width) { \\
+        uint8_t head[width], tail[width]; \\
+        memcpy(head, b, width); memcpy(tail, b + n - width, width); action; }
+    #define SAME(width) IN_TWO_PIECES(width, \\
+        return !memcmp(a, head, width) && !memcmp(a + n - width, tail, width))
+    #define COPY(width) IN_TWO_PIECES(width, \\
+        memcpy(a, head, width); memcpy(a + n - width, tail, width); return)
+    static inline int same_bytes(const uint8_t *a, const uint8_t *b, size_t n) {
+        SAME(16) SAME(8) return !memcmp(a, b, n);
+    }
+    static inline void copy_bytes(uint8_t *a, const uint8_t *b, size_t n) {
+        COPY(16) COPY(8) memmove(a, b, n);
+    }
     /* Without the empty statement, GCC drops a loop that only prefetches. */
     static inline void prefetch(const void *p) { __builtin_prefetch(p); __asm__ volatile(""); }
     """
@@ -23,6 +37,8 @@ cdef extern from *:
     uint64_t load64(const void *)
     uint64_t load32(const void *)
     void store64(void *, uint64_t)
+    bint same_bytes(const uint8_t *, const uint8_t *, size_t)
+    void copy_bytes(uint8_t *, const uint8_t *, size_t)
     int leading_zeros "__builtin_clzll"(uint64_t)
     int trailing_zeros "__builtin_ctzll"(uint64_t)
     int count_ones "__builtin_popcountll"(uint64_t)

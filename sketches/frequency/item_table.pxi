@@ -54,7 +54,7 @@ cdef inline Entry *table_find(
         slot = table.slots[at]
         if (slot ^ hashed) >> 24 == 0:
             entry = table.entries + (slot & 0xFFFFFF) - 1
-            if entry.size == size and memcmp(table.texts + entry.start, item, size) == 0:
+            if entry.size == size and same_bytes(table.texts + entry.start, item, size):
                 return entry
         at = (at + 1) & table.mask
     return NULL
@@ -97,7 +97,7 @@ cdef inline Entry *table_append(
         table_reserve(table, 0, 2 * (table.text_used + size))
     cdef Entry *entry = table.entries + table.count
     entry.start, entry.size, entry.hashed = table.text_used, size, hashed
-    memcpy(table.texts + table.text_used, item, size)
+    copy_bytes(table.texts + table.text_used, item, size)
     table.text_used += size
     table_link(table, table.count)
     table.count += 1
@@ -131,7 +131,7 @@ cdef void table_purge(Table *table, int64_t cut) noexcept:
     for i in range(kept):
         entry = table.entries + i
         if entry.start != table.text_used:
-            memmove(table.texts + table.text_used, table.texts + entry.start, entry.size)
+            copy_bytes(table.texts + table.text_used, table.texts + entry.start, entry.size)
             entry.start = table.text_used
         table.text_used += entry.size
         table_link(table, i)
@@ -177,7 +177,7 @@ cdef int table_write(const Table *table, Writer out, int64_t cut, bint uppers) e
     for i in range(count):
         entry = table.entries + order[i]
         at = put_varint(at, entry.size)
-        memcpy(at, table.texts + entry.start, entry.size)
+        copy_bytes(at, table.texts + entry.start, entry.size)
         at = put_varint(at + entry.size, entry.seen)
         if uppers:
             at = put_varint(at, entry.upper - entry.seen)

@@ -4,7 +4,7 @@
 import numpy as np
 
 from cpython.conversion cimport PyOS_string_to_double
-from libc.stdint cimport INT64_MIN, int32_t, int64_t, uint8_t, uint64_t
+from libc.stdint cimport INT64_MIN, int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memchr, memcmp, memcpy
 
 from streamapp.events._arrays cimport Column, address, column_of, is_digit, is_utf8
@@ -21,11 +21,28 @@ cdef inline Place text_at(const Column* column, Py_ssize_t row) noexcept:
     return column.data + column.starts[row]
 
 
+cdef inline uint64_t little_endian(Place p) noexcept:
+    """Compilers make one load of it."""
+    return (
+        p[0] | <uint64_t>p[1] << 8 | <uint64_t>p[2] << 16 | <uint64_t>p[3] << 24
+        | <uint64_t>p[4] << 32 | <uint64_t>p[5] << 40 | <uint64_t>p[6] << 48 | <uint64_t>p[7] << 56
+    )
+
+
 cdef inline int leading_digits(Place p, int length, uint64_t* number) noexcept:
     """How many there are, up to the 19 that always fit."""
     cdef int at = 0
     cdef uint64_t value = 0
+    cdef uint64_t eight
     length = min(length, 19)
+    while at + 8 <= length:  # eight at a time, in one word
+        eight = little_endian(p + at) - 0x3030303030303030ULL
+        if (eight | (eight + 0x7676767676767676ULL)) & 0x8080808080808080ULL:
+            break
+        eight = (eight * 10 + (eight >> 8)) & 0x00FF00FF00FF00FFULL
+        eight = (eight * 100 + (eight >> 16)) & 0x0000FFFF0000FFFFULL
+        value = value * 100_000_000 + <uint32_t>(eight * 10_000 + (eight >> 32))
+        at += 8
     while at < length and is_digit(p[at]):
         value = value * 10 + (p[at] - c'0')
         at += 1

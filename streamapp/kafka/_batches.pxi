@@ -24,6 +24,10 @@ cdef enum:  # as in record_batches.py
 cdef enum:
     SMALLEST_RECORD = 7
 
+cdef extern from "_vectors.h":
+    bint has_crc32c
+    uint64_t quick_crc32c(const uint8_t* data, size_t size) noexcept
+
 cdef object crc32c = google_crc32c.value
 
 
@@ -101,8 +105,14 @@ cdef class Walk:
         cdef uint64_t attributes = big_endian(batch + ATTRIBUTES_AT, 2)
         cdef Py_ssize_t size = self.end - self.at, start = self.at + ATTRIBUTES_AT
         cdef Bytes room = Bytes(out.start + self.used, min(out.size - self.used, self.limit))
-        checked = self.data[start:self.end] if size < 4096 else self.array[start:self.end]
-        if <uint64_t>crc32c(checked) != big_endian(batch + CRC_AT, 4):
+        cdef uint64_t found_crc
+        if size >= SMALL_BYTES:
+            found_crc = crc32c(self.array[start:self.end])
+        elif has_crc32c:
+            found_crc = quick_crc32c(batch + ATTRIBUTES_AT, size - ATTRIBUTES_AT)
+        else:
+            found_crc = crc32c(self.data[start:self.end])
+        if found_crc != big_endian(batch + CRC_AT, 4):
             raise Damaged(f"the batch at offset {self.base_offset} does not match its checksum")
         if not 0 < self.count <= self.limit // SMALLEST_RECORD:
             return TOO_LARGE

@@ -2,37 +2,12 @@
 
 from cpython.conversion cimport PyOS_string_to_double
 
-cdef extern from *:
-    """
-    /* The first of STRIDE bytes that is a quote, a backslash, a control or not ASCII. */
-    #ifdef __SSE2__
-    #include <emmintrin.h>
-    #define STRIDE 16
-    static inline int first_special(const unsigned char* p) {
-        __m128i bytes = _mm_loadu_si128((const __m128i*)p);
-        /* Bytes are signed here, so those that are not ASCII are low too. */
-        __m128i low = _mm_cmplt_epi8(_mm_xor_si128(bytes, _mm_set1_epi8(2)), _mm_set1_epi8(0x21));
-        __m128i marks = _mm_or_si128(low, _mm_cmpeq_epi8(bytes, _mm_set1_epi8(0x5C)));
-        return __builtin_ctz(_mm_movemask_epi8(marks) | 1 << STRIDE);
-    }
-    #else
-    #define STRIDE 8
-    static inline int first_special(const unsigned char* p) {
-        const uint64_t ones = 0x0101010101010101ULL;
-        uint64_t word, marks;
-        memcpy(&word, p, 8);
-    #if __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__
-        word = __builtin_bswap64(word);
-    #endif
-        /* XOR 2 puts the quote next to the controls. A borrow spoils only later bytes. */
-        marks = ((word ^ ones * 2) - ones * 0x21) | ((word ^ ones * 0x5C) - ones) | word;
-        marks &= ones * 0x80;
-        return marks ? __builtin_ctzll(marks) >> 3 : STRIDE;
-    }
-    #endif
-    """
-    enum: STRIDE
+cdef enum:
+    STRIDE = 16
+
+cdef extern from "_vectors.h":
     int first_special(Place p) noexcept  # STRIDE if there is none
+    int first_not_digit(Place p) noexcept
     int __builtin_clzll(unsigned long long) noexcept
 
 
@@ -99,7 +74,7 @@ cdef Place json_key(Scan* s, Place start, int node, Key* key) noexcept:
 
 cdef Place json_object(Scan* s, Place p, int node, int depth) noexcept:
     cdef Key* key
-    cdef int inner
+    cdef int inner, digits
     p = blanks(p + 1)
     if p[0] == c'}':
         return p + 1
@@ -119,8 +94,13 @@ cdef Place json_object(Scan* s, Place p, int node, int depth) noexcept:
         p = blanks(p)
         if s.unnests and role_at(s, inner) == EVENTS and p[0] != c'[':
             return stop(s, LEFT)
-        if p[0] == c'"':  # the most common value gets no call
+        if p[0] == c'"':  # the most common values get no call
             p = json_string(s, p, column_at(s, inner))
+        elif <uint8_t>(p[0] - c'1') < 9 and (digits := first_not_digit(p)) < STRIDE and (
+            p[digits] == c',' or p[digits] == c'}'
+        ):
+            put(s, column_at(s, inner), p, digits)
+            p += digits
         else:
             p = json_value(s, p, inner, depth)
         if p == NULL:
@@ -208,9 +188,11 @@ cdef inline Place json_value(Scan* s, Place p, int node, int depth) noexcept:
 
 
 cdef inline Place digits_end(Place p) noexcept:
-    while is_digit(p[0]):
-        p += 1
-    return p
+    cdef int digits = first_not_digit(p)
+    while digits == STRIDE:
+        p += STRIDE
+        digits = first_not_digit(p)
+    return p + digits
 
 
 cdef inline Place json_number(Scan* s, Place start, int column) noexcept:

@@ -2,28 +2,9 @@
 
 cdef extern from *:
     """
-    #include <stdint.h>
-    #include <string.h>
-    #ifdef __SSE2__
-    #include <emmintrin.h>
-    #endif
+    #include "_vectors.h"
 
-    typedef uint8_t Block __attribute__((vector_size(16)));
     enum { NOT_ASCII = 1, CONTROL = 2, BACKSLASH = 4 };
-
-    /* Which is the first byte that a comparison has set, or 16. */
-    static inline int first_set(Block hits) {
-    #ifdef __SSE2__
-        return __builtin_ctz(_mm_movemask_epi8((__m128i)hits) | 1 << 16);
-    #else
-        uint64_t halves[2];
-        memcpy(halves, &hits, 16);
-        if (!(halves[0] | halves[1])) return 16;
-        int at = halves[0] ? 0 : 8;
-        while (!hits[at]) at++;
-        return at;
-    #endif
-    }
 
     static inline const uint8_t* first_of(
         const uint8_t* p, const uint8_t* end, uint8_t one, uint8_t other, uint8_t below
