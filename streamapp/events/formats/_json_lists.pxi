@@ -18,11 +18,11 @@ cdef int walk_several(Scan* s, Place p) noexcept:
 
 
 cdef bint has_more_lines(Place p, Place end) noexcept:
-    """Whether a later line starts an object, which may be good though this one is not."""
-    while p != NULL:
-        p = <Place>memchr(p + 1, 10, end - p - 1)
-        if p != NULL and p[1] == c'{':
+    """Whether an object starts a line or follows another: it may be good though this is not."""
+    while p < end:
+        if (p[0] == 10 and p[1] == c'{') or (p[0] == c'}' and blanks(p + 1)[0] == c'{'):
             return True
+        p += 1
     return False
 
 

@@ -5,7 +5,7 @@ import json
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, cast
 
 import msgspec
 
@@ -40,7 +40,7 @@ class Json(Format):
                 raise
             events = [self._part(part) for part in parts]
             if not any(isinstance(event, dict) for event in events):
-                raise error from None
+                raise cast(Undecodable, events[0]) from None
             return events
         if isinstance(whole, dict):
             return whole
