@@ -1,18 +1,21 @@
-"""A sample of each stored format. `python -m tests.golden.samples` prints them as a golden file.
+"""A sample of each stored format. `python -m tests.golden.samples` prints the newest golden file.
 
 A golden file is never rewritten: a new version of a format gets a file of its own.
 """
 
 import json
+from types import SimpleNamespace
 
 import msgspec
+import numpy as np
 
 from fuzz.cells import columns_of
+from sketches import ExactCount
 from streamapp.agents.fold_part import FoldState
 from streamapp.agents.merge_job import MergeState
 from streamapp.catalog.manifest import Entry, Manifest, identity
 from streamapp.engine.recovery import Head
-from streamapp.messages.deltas import Mark, Piece, encode_deltas
+from streamapp.messages.deltas import Listing, Mark, Piece, encode_deltas
 from streamapp.messages.status import JobStatus, Tally, TaskStatus
 from streamapp.storage import versions
 from streamapp.windows.merger import Bookmark
@@ -27,7 +30,8 @@ TALLY = Tally(21, 1, 2, 3, 4, 5, 6)
 FOLD = {3: FoldState(17, MARK, TALLY)}
 MERGE = {3: MergeState(Watermark(2, {0: MARK}, [(12_000, 5)], 9), Bookmark(1, 2, 3, 4), TALLY)}
 HEAD = Head(1, 2, 17, 4, b"state")
-MANIFEST = Manifest(2, 1, 3, 4, {"j": Entry(3, identity(CONFIG.jobs[0], "id"), [5])}, {"d": [6]})
+IDENTITY = identity(CONFIG.jobs[0], {"t": SimpleNamespace(id="id")})
+MANIFEST = Manifest(2, 1, 3, 4, {"j": Entry(3, IDENTITY, [5])}, {"d": [6]})
 STATUS = TaskStatus(
     agent="merge",
     topic="d",
@@ -58,5 +62,29 @@ def samples():
     return {name: data.hex() for name, data in formats.items()} | {"pages": pages}
 
 
+SKIPPED = [[0, 300], [2, 1]]
+LISTING = Listing("us", {"eu": 1, "us": 2}, 8)
+LISTED_FOLD = {3: FoldState(17, MARK, TALLY, "id")}
+LISTED_MERGE = {3: MergeState(Watermark(), Bookmark(1, 2, 3, 4), TALLY)}
+LISTED_MERGE[3].watermark.observe_listed(LISTING, {1: MARK})
+LISTED_MANIFEST = Manifest(2, 1, 3, 4, {"j": Entry(3, {}, [], {"eu": [5], "us": [6, 7]})})
+
+
+def additions():
+    """What is written only by a job that skips, has several topics or counts negative weights."""
+    count = ExactCount()
+    count.update_many([None] * 2, [5, -8])
+    [delta] = encode_deltas(3, 2, [], {1: MARK}, listing=LISTING)
+    formats = {
+        "segment": columns_of(CELLS)._replace(skipped=np.array(SKIPPED)).segment(),
+        "delta": delta,
+        "fold": versions.pack(1, LISTED_FOLD),
+        "merge": versions.pack(1, LISTED_MERGE),
+        "manifest": LISTED_MANIFEST.encode(),
+        "count": count.to_bytes(),
+    }
+    return {name: data.hex() for name, data in formats.items()}
+
+
 if __name__ == "__main__":
-    print(json.dumps(samples(), indent=1))
+    print(json.dumps(additions(), indent=1))

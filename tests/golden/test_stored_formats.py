@@ -6,18 +6,20 @@ from pathlib import Path
 import msgspec
 import pytest
 
+import sketches
 from fuzz.cells import rows_of
 from streamapp.agents import alert, fold_job, merge_job
-from streamapp.catalog.manifest import Manifest, identity, reconciled
+from streamapp.catalog.manifest import Manifest, reconciled
 from streamapp.engine.recovery import Head
 from streamapp.errors import StreamappError
-from streamapp.messages.deltas import Delta, Piece, decode_delta
+from streamapp.messages.deltas import SEVERAL, Delta, Piece, decode_delta
 from streamapp.messages.status import decode_status
 from streamapp.windows.cells import Cells
 from tests.golden import samples
 from tests.windows.model import Pipeline, plain
 
 V1 = json.loads(Path(__file__).with_name("v1.json").read_text())
+V2 = json.loads(Path(__file__).with_name("v2.json").read_text())
 SEGMENT = bytes.fromhex(V1["segment"])
 FORMATS = {
     "segment": (lambda data: rows_of(Cells.read([data], 2)), samples.CELLS),
@@ -42,8 +44,10 @@ def test_version_1_opens(name):
 
 @pytest.mark.parametrize("name", FORMATS)
 def test_a_newer_version_is_refused_by_name(name):
-    newer = msgspec.msgpack.encode({"v": 2}) if name == "status" else b"\2 of any shape"
-    with pytest.raises(StreamappError, match=r"Found a \w.* in format version 2.*version 1"):
+    ours = 2 if name == "segment" else 1
+    newer = msgspec.msgpack.encode({"v": 2}) if name == "status" else b"%c any shape" % (ours + 1)
+    words = rf"Found a \w.* in format version {ours + 1}.*version {ours}"
+    with pytest.raises(StreamappError, match=words):
         FORMATS[name][0](newer)
 
 
@@ -57,8 +61,30 @@ def test_the_open_windows_of_version_1_give_their_finals():
 
 def test_an_unchanged_job_fits_the_manifest_of_version_1():
     stored = Manifest.decode(bytes.fromhex(V1["manifest"]))
-    assert reconciled(stored, {"j": identity(samples.CONFIG.jobs[0], "id")}) is stored
+    assert reconciled(stored, {"j": samples.IDENTITY}) is stored
 
 
 def test_the_alert_agents_state_of_version_1_opens():
     assert alert.decode_state(bytes.fromhex("0181a16a03")) == {"j": 3}
+
+
+def test_the_additions_are_written_as_ever():
+    assert samples.additions() == V2
+
+
+def test_the_additions_open():
+    stored = {name: bytes.fromhex(text) for name, text in V2.items()}
+    cells = Cells.read([SEGMENT, stored["segment"], SEGMENT], 2)
+    assert (stored["segment"][0], rows_of(cells)) == (2, samples.CELLS * 3)
+    assert cells.skipped.tolist() == [[0, 0, *each, 0, 0] for each in samples.SKIPPED]
+    listed = Delta(3, SEVERAL, 2, [], None, {1: samples.MARK}, samples.LISTING)
+    assert decode_delta(stored["delta"]) == listed
+    assert fold_job.decode_state(stored["fold"]) == samples.LISTED_FOLD
+    assert merge_job.decode_state(stored["merge"]) == samples.LISTED_MERGE
+    assert Manifest.decode(stored["manifest"]) == samples.LISTED_MANIFEST
+    assert sketches.from_bytes(stored["count"]).estimate().value == -3
+
+
+def test_cells_that_skipped_nothing_stay_in_version_1():
+    cells = Cells.read([bytes.fromhex(V2["segment"])], 2)
+    assert cells._replace(skipped=cells.skipped * 0).segment() == SEGMENT

@@ -42,7 +42,11 @@ def golden_rows():
 
 def test_a_snapshot_is_written_and_read_as_ever():
     stored = (GOLDEN / "snapshot-1.msgpack").read_bytes()
-    assert snapshot.encode(final()) == stored
+    written = snapshot.encode(final())
+    assert written == (GOLDEN / "snapshot-1-skipped.msgpack").read_bytes()
+    fields = msgpack.unpackb(written)
+    assert [report.pop("skipped") for report in fields["metrics"].values()] == [0, 0]
+    assert msgpack.packb(fields) == stored
     assert snapshot.kafka_key(final()) == f'["job",{{"site":"é"}},{DAY},{DAY + MINUTE}]'.encode()
     loaded = load(snapshot.decode(stored))
     assert (loaded.key, loaded.start, loaded.final, loaded.events) == ({"site": "é"}, DAY, True, 3)
