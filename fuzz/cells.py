@@ -2,6 +2,7 @@
 
 import struct
 import zlib
+from collections import Counter
 from contextlib import suppress
 
 import msgspec
@@ -85,6 +86,11 @@ def _folded(metric, lines: list[tuple[bytes, bytes, int]]) -> Cells:
     return cells
 
 
+def _report(metric, sketch, skipped: int) -> dict:
+    report = metric.report(sketch)
+    return report | {"skipped": min(report.get("skipped", 0) + skipped, 2**63 - 1)}
+
+
 def from_events_to_snapshots(data: bytes) -> None:
     """The first bytes pick a metric and the key's fields. A line is a key, a weight and an item."""
     metric, fields = METRICS[sum(data[:1]) % len(METRICS)], sum(data[1:2]) % 4
@@ -94,9 +100,15 @@ def from_events_to_snapshots(data: bytes) -> None:
         key = b"\xff".join(text.decode("latin-1").encode() for text in texts)
         lines.append((key, line[2:], _WEIGHTS[sum(line[1:2]) % len(_WEIGHTS)]))
     parts = [_folded(metric, lines[start::3]) for start in range(3)]
+    skipped = Counter()
+    for at in range(sum(data[2:3]) % 3):  # so segments of both versions are read together
+        parts[at] = parts[at]._replace(skipped=parts[at].events[None] ** (1 + 5 * at) - 1)
+        skipped.update({key: events ** (1 + 5 * at) - 1 for key, events, _ in rows_of(parts[at])})
     segments = [cells.segment() for cells in parts]
     for cells, segment in zip(parts, segments, strict=True):
-        assert segment[5:] == msgspec.msgpack.encode(rows_of(cells))
+        skips = cells.skipped is not None and bool(cells.skipped.any())
+        head = 6 + segment[5] * len(cells.events) if skips else 5
+        assert (segment[0], segment[head:]) == (1 + skips, msgspec.msgpack.encode(rows_of(cells)))
         assert cells.places(9).tolist() == [zlib.crc32(row[0], 9) for row in rows_of(cells)]
 
     silent = b"\xff".join([b"silent"] * fields)
@@ -112,11 +124,15 @@ def from_events_to_snapshots(data: bytes) -> None:
     expected = [(key, events, (sketch.to_bytes(),)) for key, (events, sketch) in plain.items()]
     assert rows_of(by_key.merged([metric])) == expected
     for final in (False, True):
-        reports = {"m": metric.report_groups(by_key.cells.sketches[0], by_key.groups, final)}
+        counts = None if by_key.skipped is None else by_key.skipped[0]
+        reports = {
+            "m": metric.report_groups(by_key.cells.sketches[0], by_key.groups, final, counts)
+        }
         page = write_page("j", (-5, 2**40), final, _NAMES[:fields], *by_key[:2], reports)
         for place, (key, (events, sketch)) in enumerate(plain.items()):
             texts = [text.decode() or None for text in key.split(b"\xff")]
-            report = metric.report(sketch) | ({"sketch": sketch.to_bytes()} if final else {})
+            report = _report(metric, sketch, skipped[key])
+            report |= {"sketch": sketch.to_bytes()} if final else {}
             named = dict(zip(_NAMES[:fields], texts, strict=False))
             one = snapshot.Snapshot("j", named, -5, 2**40, final, events, {"m": report})
             assert page.values[place] == snapshot.encode(one)
@@ -135,6 +151,21 @@ def any_segment(data: bytes) -> None:
     raise AssertionError("the library reads no cells there")
 
 
+def any_segment_with_skipped(data: bytes) -> None:
+    """A count, a width, the numbers, and then what must read as it does in version 1."""
+    count, width = data.ljust(2, b"\0")[:2]
+    numbers, rest = data[2 : 2 + 2 * count * width], data[2 + 2 * count * width :]
+    found = []
+    for segment in (bytes([2, 0, 0, 0, count, width]) + numbers, bytes([1, 0, 0, 0, count])):
+        with suppress(StreamappError):
+            found.append(Cells.read([segment + rest], 2))
+    if width not in (1, 2, 4, 8):
+        assert all(cells.skipped is None for cells in found)
+    elif found:
+        assert rows_of(found[0]) == rows_of(found[1])
+        assert found[0].skipped.astype(f"<u{width}").tobytes() == numbers
+
+
 def any_sketch(data: bytes) -> None:
     """Bytes behind a metric's own header are reported as Python reports them, or refused."""
     metric = METRICS[sum(data[:1]) % len(METRICS)]
@@ -144,10 +175,11 @@ def any_sketch(data: bytes) -> None:
         packed = metric.report_groups(Texts.of([stored]), groups, False)
     except sk.FormatError:
         return
-    assert packed.row(1) == msgspec.msgpack.encode(metric.report(sk.from_bytes(stored)))
+    assert packed.row(1) == msgspec.msgpack.encode(_report(metric, sk.from_bytes(stored), 0))
 
 
 _TESTS = [from_events_to_snapshots, from_events_to_snapshots, any_segment, any_sketch]
+_TESTS += [any_segment_with_skipped]
 
 
 def seeds() -> list[bytes]:
@@ -157,9 +189,10 @@ def seeds() -> list[bytes]:
         bytes([keys[n * n % 7], 48 + n % 5]) + items[n % 8] + b"%d" % (n % 11) for n in range(140)
     ]
     found = [b"\2\2" + msgspec.msgpack.encode([(b"a", 3, (b"x", b"")), (b"", 2**40, (b"y", b"z"))])]
+    found += [bytes([4, 2, width, *range(4 * width)]) + found[0][2:] for width in (1, 2, 8)]
     for number, metric in enumerate(METRICS):
         found += [
-            bytes([0, number, fields]) + b"\n".join(lines[:count])
+            bytes([0, number, fields]) + b"\n".join(lines[fields : fields + count])
             for fields, count in enumerate((140, 9, 60, 140))
         ]
         for count in (0, 2, 60):

@@ -15,8 +15,9 @@ from confluent_kafka.schema_registry.serde import SchemaId
 
 from sketches.columns import Texts
 from streamapp.config.reading import Limits, Reading
-from streamapp.events import conversions
+from streamapp.events import _converting, conversions
 from streamapp.events.batch import NO_TIME, Records
+from streamapp.events.columns import MISSING, NULL, UNUSABLE
 from streamapp.events.fields import FieldReader
 from streamapp.events.formats.access_log import AccessLog
 from streamapp.events.formats.avro import Avro
@@ -26,10 +27,11 @@ from streamapp.events.formats.csv_lines import Csv
 from streamapp.events.formats.json_objects import Json
 from streamapp.events.formats.msgpack_maps import Msgpack
 from streamapp.events.formats.protobuf import message_indexes
+from streamapp.events.lists import Listed, elements_of, list_text
 from streamapp.events.times import parse_time, time_reader
 from streamapp.events.values import composite, number_of, text_of, weight_of
 
-LIMITS = Limits(record_bytes=2000, depth=5)
+LIMITS = Limits(record_bytes=2000, depth=5, record_events=6)
 PATHS = ["a", "b", "é", "c", "c.a", "c.b.a", "d.a", "e", "f", "g", "h", "i.0"]
 EVENT = {
     "a": 'plain, "quoted"\n/é€😀',
@@ -89,6 +91,11 @@ _READERS = {
     name: [FieldReader(format, PATHS, fast) for fast in (True, False)]
     for name, format in FORMATS.items()
 }
+_LIST_PATHS = ["a", "b", "c.a", "e.a", "c.e.b", *map(Listed, ("t.*", "c.t.*", "i.*.a", "b"))]
+_LIST_READERS = {
+    unnest: [FieldReader(FORMATS["json"], _LIST_PATHS, fast, unnest) for fast in (True, False)]
+    for unnest in (None, "e", "c.e")
+}
 _LOG, _THEIR_LOG = AccessLog(LIMITS, Reading()), apachelogs.LogParser(apachelogs.COMBINED)
 _TIME_READINGS = [
     Reading(timezone="America/St_Johns"),
@@ -102,12 +109,20 @@ def rows_of(column: Texts) -> list:
 
 
 def kernel_agrees(format: str, values: list[bytes]) -> None:
-    found = []
-    for reader in _READERS[format]:
-        fields = reader.read(Records.of(values))
-        columns = {path: rows_of(column) for path, column in fields.columns.items()}
-        found.append((columns, [reject[:2] for reject in fields.rejects]))
-    assert found[0] == found[1]
+    fast, plain = (_read(reader, values) for reader in _READERS[format])
+    assert fast == plain
+
+
+def _read(reader: FieldReader, values: list[bytes]) -> tuple:
+    """Each row's record, the columns, the rejects, and the rows that stand for no event."""
+    fields = reader.read(Records.of(values))
+    empty = [] if fields.empty is None else np.flatnonzero(fields.empty).tolist()
+    return (
+        list(range(len(values))) if fields.owners is None else fields.owners.tolist(),
+        {path: rows_of(column) for path, column in fields.columns.items()},
+        [reject[:2] for reject in fields.rejects],
+        sorted(set(empty) - {reject.row for reject in fields.rejects}),
+    )
 
 
 def attempt(read, *arguments, errors=(ValueError, Undecodable)):
@@ -119,6 +134,65 @@ def check_json(data: bytes) -> None:
     """The kernel remembers keys, so each record follows itself and another."""
     usual = SEEDS[check_json][0]
     kernel_agrees("json", [data, data, usual, data])
+
+
+def check_json_lists(data: bytes) -> None:
+    usual = SEEDS[check_json_lists][0]
+    for unnest, readers in _LIST_READERS.items():
+        fast, plain = (_read(reader, [data, data, usual, None, data]) for reader in readers)
+        assert fast == plain, unnest
+    objects = _standard_objects(data)
+    if objects is None or len(data) > LIMITS.record_bytes:
+        return
+    for unnest in (None, "e"):
+        events = objects
+        if unnest:
+            lists = [each.get("e", []) for each in objects]
+            if not all(type(each) is list and all(type(e) is dict for e in each) for each in lists):
+                continue
+            events = [root | each for root in objects for each in root.get("e", [])]
+        _, columns, rejects, empty = _read(_LIST_READERS[unnest][0], [data])
+        if [reason for _, reason in rejects] == ["too-large"]:
+            assert len(events) > LIMITS.record_events or _depth(objects) > LIMITS.depth
+        elif not events:
+            assert (rejects, empty) == ([], [0])
+        elif not any(reason == "too-large" for _, reason in rejects):
+            assert (rejects, empty) == ([], [])
+            assert columns["a"] == [_standard_cell(each, "a") for each in events]
+            assert columns[Listed("t.*")] == [_standard_cell(each, "t", True) for each in events]
+
+
+def _standard_objects(data: bytes) -> list[dict] | None:
+    """What `json` finds, if that is a list of objects or objects in a row."""
+    found = []
+    try:
+        text = data.decode().strip(" \t\r\n")
+        if text.startswith("["):
+            found, text = json.loads(text), ""
+        while text:
+            value, end = json.JSONDecoder().raw_decode(text)
+            found.append(value)
+            text = text[end:].lstrip(" \t\r\n")
+        json.dumps(found, allow_nan=False)  # it takes 1e999 for infinity, where we may refuse it
+    except (ValueError, RecursionError):
+        return None
+    return found if found and all(type(each) is dict for each in found) else None
+
+
+def _depth(value) -> int:
+    if not isinstance(value, dict | list):
+        return 0
+    return 1 + max(map(_depth, value.values() if isinstance(value, dict) else value), default=0)
+
+
+def _standard_cell(event: dict, name: str, listed: bool = False) -> bytes | int:
+    if name not in event:
+        return MISSING
+    try:
+        value = event[name]
+        return (list_text(value) if listed and type(value) is list else text_of(value)) or NULL
+    except ValueError:
+        return UNUSABLE
 
 
 def check_msgpack(data: bytes) -> None:
@@ -185,12 +259,37 @@ def check_number(data: bytes) -> None:
     text = data.decode(errors="replace")
     column = Texts.of([text.encode()])
     for reading in (Reading(), Reading(decimal=",")):
-        number, weight = attempt(number_of, text, reading), attempt(weight_of, text, reading)
+        number = attempt(number_of, text, reading)
         ours = conversions.numbers_of(column, reading)[0][0]
         assert math.isnan(ours) if number is None else ours == number
-        assert conversions.weights_of(column, reading)[0][0] == (weight or 0)
+        for decimals in (0, 2, 9, 18):
+            weight = attempt(weight_of, text, reading, decimals)
+            ours = conversions.weights_of(column, reading, decimals)[0][0]
+            assert ours == (conversions.NO_WEIGHT if weight is None else weight)
     if (number := attempt(number_of, text, Reading())) is not None:
         assert attempt(float, text) in (None, number)
+
+
+def check_columns(data: bytes) -> None:
+    numbers = np.frombuffer(data[: len(data) // 8 * 8], np.int64).copy()
+    for some in (numbers, numbers >> 40):
+        written = Texts(*_converting.write_integers(some))
+        assert rows_of(written) == [b"%d" % number for number in some.tolist()]
+    rows = [part or None for part in data.split(b"|")][::-1]
+    column = Texts.of(rows[::-1]).take(np.arange(len(rows))[::-1].copy())
+    together, starts = _converting.packed(column)
+    assert together.tobytes()[: starts[-1]] == b"".join(filter(None, rows))
+    assert np.diff(starts).tolist() == [len(row or b"") for row in rows]
+    elements, counts = elements_of(column)
+    marks = {b"": NULL, b"\xfe": UNUSABLE}
+    expected = [
+        [marks.get(each[:1], each) for each in row.split(b"\xff")[1:]]
+        if row and row[0] == 0xFF
+        else [row or NULL]
+        for row in rows
+    ]
+    assert counts.tolist() == list(map(len, expected))
+    assert rows_of(elements) == [each for row in expected for each in row]
 
 
 def check_joining(data: bytes) -> None:
@@ -234,9 +333,33 @@ SEEDS = {
         *(b"2026-03-01 12:00:05.1 +0100 CET m=+0.02", b"Feb 29 12:00:05.5", b"Mar  1 02:00:05"),
         b"639079632050000000",
     ],
-    check_number: [b"-12345", b"1.250", b"1.234,5", b"9223372036854775807", b"1e3"],
+    check_number: [
+        b"-12345",
+        b"1.250",
+        b"1.234,5",
+        b"9223372036854775807",
+        b"1e3",
+        *(b"-0.07", b"92233720368547758.07", b"0.30000000000000004", b"n/a", b"9007199254740993"),
+    ],
     check_joining: [b'a|"b\\|\x01\n', b"a||a"],
     check_message_indexes: [b"\0rest", b"\4\2\x80\1rest"],
+    check_json_lists: [
+        b'{"a":0,"t":["r"],"e":[{"a":1,"t":["x",2.50,null,""]},{"b":"\\u00e9\\n"},{}],"b":[true]}',
+        b'[{"a":"\\ud83d\\ude00","t":[]}, {"a":null,"t":"x"},{"t":[1e2,"\\"",[1],{}]}]',
+        b'{"a":1,"e":[]}\n{"a":2,"e":[{"a":3}]} {"b":[1,2],"i":[{"a":1},{},{"a":[2]}]}',
+        b'{"c":{"a":1,"t":[1],"e":[{"a":1,"b":2},{"c":{"a":3}}]},"e":{"a":4}}',
+        b'{"e":[{"a":1}],"e":[{"b":2},{"e":{"a":5}}],"t":[1],"t":[2,3],"c.e":[{"b":1}]}',
+        b'{"a":1}\n{"a":"cut\n{"a":3}',
+        b'{"e":[{},{},{},{},{},{}],"c":{"e":[{"a":1},7]}}',
+        b"[{},{},{},{},{},{}]",
+        b'{"a":x}{"a":1} {"a":[[[[[[]]]]]]}',
+        b'{"a":[[[[[[]]]]]]}{"a":1}',
+        b'{"a":[[[[[[]]]]]]}\n{"a":[[[[[[]]]]]]}',
+    ],
+    check_columns: [
+        b"\xffa\xff\xff\xfe|plain||\xff|a\xffb",
+        bytes(7) + b"\x80" + b"\xff" * 15 + b"\x7f",
+    ],
 }
 CHECKS = list(SEEDS)
 

@@ -34,7 +34,7 @@ def test_usual_records_stay_in_the_kernel_whole_or_cut_off(format):
 @pytest.mark.parametrize("check", fuzz.CHECKS, ids=lambda check: check.__name__)
 def test_mutated_inputs(check):
     rng = random.Random(1)
-    for _ in range(2000):
+    for _ in range(500 if check is fuzz.check_json_lists else 2000):
         data = bytearray(rng.choice(fuzz.SEEDS[check]))
         for _ in range(rng.randrange(4)):
             at, sign = (
@@ -56,6 +56,27 @@ def test_mutated_inputs(check):
 def test_any_events(events, escaped):
     fuzz.kernel_agrees("json", [json.dumps(each, ensure_ascii=escaped).encode() for each in events])
     fuzz.kernel_agrees("msgpack", [msgpack.packb(each) for each in events])
+
+
+def test_any_lists_of_events_and_items():
+    rng = random.Random(4)
+
+    def value(depth):
+        if (luck := rng.random()) < 0.4 or depth > 3:
+            return rng.choice([None, "", "x", 'é"\n', 1, -2.5, 1e22, 1e-7, True])
+        if luck < 0.55:
+            return event(depth + 1)
+        make = event if luck < 0.85 else value
+        return [make(depth + 2) for _ in range(rng.randrange(4))]
+
+    def event(depth):
+        names = rng.sample(["a", "b", "c", "e", "e", "t", "i", "c.e", "e.a"], rng.randrange(5))
+        return {name: value(depth) for name in names}
+
+    for _ in range(500):
+        texts = [json.dumps(event(0)) for _ in range(rng.choice([1, 1, 1, 2, 3]))]
+        text = rng.choice(["\n".join(texts), "".join(texts), f"[{','.join(texts)}]"])
+        fuzz.check_json_lists(text.encode())
 
 
 def test_decimals_near_the_limit_of_a_float():
