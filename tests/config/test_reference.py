@@ -65,6 +65,6 @@ def test_the_job_in_python(monkeypatch, tmp_path):
     with Offline(config) as offline:
         offline.add(config.jobs[0], *Decoder(config.jobs, config.limits).decode(records, 10**6))
         [final] = offline.finals()
-    assert (final.key, final.events) == ({"section": "a"}, 2)
-    assert final.metrics["users"]["estimate"] == 1
-    assert (offline.tally["traffic"].filtered, offline.tally["traffic"].rejected) == (1, 1)
+    assert (final.key, final.events) == ({"section": "a"}, 3)
+    assert (final.metrics["users"]["estimate"], final.metrics["users"]["skipped"]) == (1, 1)
+    assert (offline.tally["traffic"].filtered, offline.tally["traffic"].rejected) == (1, 0)

@@ -53,7 +53,10 @@ def test_finals_and_alerts_come_in_order(run):
     finals = [(s["start"] % 120_000, s["key"]["site"], s["events"]) for s in messages(result)]
     assert finals == [(0, "Zürich", 8), (0, "a; b", 4), (60_000, "Zürich", 8), (60_000, "a; b", 4)]
     assert [alert["key"]["site"] for alert in messages(result, "alert")] == ["Zürich"] * 2
-    assert result.stderr == "shop: 24 read, 24 counted, 0 filtered, 0 rejected\n"
+    assert result.stderr.splitlines() == [
+        "shop: 24 read, 24 counted, 0 filtered, 0 rejected",
+        "shop: the metric users skipped 4 with no usable value",
+    ]
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -123,8 +126,9 @@ def test_the_decimal_sign_is_proved_or_asked_for(run):
 
     assert messages(total("0,5"))[0]["metrics"]["added"]["estimate"] == 2000
     assert messages(total("0.5"))[0]["metrics"]["added"]["estimate"] == 2
-    assert total("5").exit_code == 1
-    assert "decimal" in total("5").stderr.splitlines()[-1]
+    added = messages(unproved := total("5"))[0]["metrics"]["added"]
+    assert (added["estimate"], added["skipped"]) == (0, 1)
+    assert "two readings; set decimal" in unproved.stderr
 
 
 def test_a_file_needs_a_time_field(run):

@@ -1,6 +1,7 @@
 """Jobs and batches in few words."""
 
 import json
+from itertools import chain
 
 from streamapp.config.load import load_config
 from streamapp.events.batch import FILTERED, KEPT, TOMBSTONE, Records
@@ -45,4 +46,15 @@ def fates(events):
 
 
 def details(events):
-    return [reject.detail for reject in events.rejects]
+    """Of the rejected events, and then of the values that metrics skipped."""
+    return [each.detail for each in chain(events.rejects, *events.faults.values())]
+
+
+def skips(events):
+    """What the first metric made of each event: "used", "skipped", or its dead letter's reason."""
+    skipped = events.inputs[0].skipped
+    reasons = {fault.row: fault.reason for faults in events.faults.values() for fault in faults}
+    rows = range(len(events.fates))
+    return [
+        reasons.get(n, "skipped") if skipped is not None and skipped[n] else "used" for n in rows
+    ]

@@ -10,7 +10,7 @@ from streamapp.events.batch import NO_TIME
 from streamapp.events.formats.json_objects import Json
 from streamapp.events.keys import key_fields
 from streamapp.events.sample import sample_events
-from tests.events.jobs import NOW, decode, decoder, details, fates, items, records, texts
+from tests.events.jobs import NOW, decode, decoder, details, fates, items, records, skips, texts
 
 
 def distinct(field):
@@ -24,7 +24,7 @@ def path(request, monkeypatch):
 
 
 def test_bad_records_are_rejected_in_order_and_the_rest_count():
-    events = decode({"t": "x"}, {}, None, '{"t":1', b'{"x":"\xff"}', "[1]", "", '{"t":1}{}', {})
+    events = decode({"t": "x"}, {}, None, '{"t":1', b'{"x":"\xff"}', "[1]", "", '{"t":1}x', {})
     assert fates(events) == ["bad-time", "kept", "tombstone", *["undecodable"] * 5, "kept"]
     assert [reject.row for reject in events.rejects] == [0, 3, 4, 5, 6, 7]
     assert events.times.tolist() == [NO_TIME, 1000, *[NO_TIME] * 6, 1000]
@@ -88,8 +88,13 @@ def test_paths():
 
 def test_an_object_or_a_list_is_no_item():
     events = decode({"user": {"id": 1}}, {"user": [1]}, {"user": "\ud83d"})
-    assert fates(events) == ["bad-value"] * 3
-    assert details(events)[0].startswith("'user' is an object or a list; name one value inside")
+    assert (fates(events), skips(events)) == (["kept"] * 3, ["bad-value"] * 3)
+    assert details(events)[0].startswith(
+        "the metric users skipped it: 'user' is an object or a list; name one value inside"
+    )
+    assert (
+        fates(decode({"a": {"id": 1}}, {"a": [1]}, {"a": "\ud83d"}, key="a")) == ["bad-value"] * 3
+    )
 
 
 def test_keys_group_nulls_together():
@@ -148,18 +153,20 @@ def test_the_future():
 def test_weights():
     good, bad = [3, "4", 5.0, None, 2**63 - 1], [1.5, "many", -1, 2**63, True]
     top = {"it": {"kind": "top", "field": "user", "weight": "w"}}
-    events = decode(*({"w": each} for each in good + bad), metrics=top)
-    assert fates(events) == ["kept"] * 5 + ["bad-value"] * 5
-    assert events.inputs[0].weights[:5].tolist() == [3, 4, 5, 0, 2**63 - 1]
+    events = decode(*({"user": "a", "w": each} for each in good + bad), metrics=top)
+    assert fates(events) == ["kept"] * 10
+    assert skips(events) == ["used"] * 3 + ["skipped", "used"] + ["bad-value"] * 5
+    assert events.inputs[0].weights.tolist() == [3, 4, 5, 0, 2**63 - 1, 0, 0, 0, 0, 0]
     signed = {"it": {"kind": "frequency", "field": "user", "weight": "w"}}
-    assert fates(decode({"w": -1}, metrics=signed)) == ["kept"]
+    assert skips(decode({"user": "a", "w": -1}, metrics=signed)) == ["used"]
 
 
 def test_numbers():
     values = [1, -2.5, " 3e2 ", None, "fast", "1e999", "nan"]
     events = decode(*({"n": n} for n in values), metrics={"q": {"kind": "quantiles", "field": "n"}})
-    assert fates(events) == ["kept"] * 4 + ["bad-value"] * 3
-    np.testing.assert_array_equal(events.inputs[0].items[:4], [1, -2.5, 300, np.nan])
+    assert fates(events) == ["kept"] * 7
+    assert skips(events) == ["used"] * 3 + ["skipped", "bad-value", "bad-value", "skipped"]
+    np.testing.assert_array_equal(events.inputs[0].items, [1, -2.5, 300, *[np.nan] * 4])
 
 
 @pytest.mark.parametrize(
@@ -175,7 +182,10 @@ def test_numbers():
 )
 def test_limits(limit, job, at_limit, over):
     events = decode(at_limit, over, limits={limit: 10}, **job)
-    assert fates(events) == ["kept", "too-large"]
+    if limit == "item_bytes":
+        assert (fates(events), skips(events)) == (["kept"] * 2, ["used", "too-large"])
+    else:
+        assert fates(events) == ["kept", "too-large"]
     assert f"limits.{limit}" in details(events)[0]
 
 
@@ -200,10 +210,11 @@ def test_functions():
         "metrics": distinct(lambda event: (event["n"], 12 / event["n"])),
     }
     events = decode({"n": 3}, {"n": 5}, {"n": 0}, {}, "junk", **job)
-    assert fates(events) == ["kept", "filtered", "bad-value", "bad-value", "undecodable"]
+    assert fates(events) == ["kept", "filtered", "kept", "bad-value", "undecodable"]
+    assert skips(events)[2] == "bad-value"
     assert (events.times[0], texts(events.keys)[0], items(events)[0]) == (2000, "1", '["3","4"]')
-    assert "ZeroDivisionError" in details(events)[0]
-    assert details(events)[1] == "the function `filter` raised KeyError('n')"
+    assert "ZeroDivisionError" in details(events)[2]
+    assert details(events)[0] == "the function `filter` raised KeyError('n')"
 
 
 def test_jobs_share_the_parsing_and_keep_their_own_fates(monkeypatch):

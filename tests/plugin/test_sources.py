@@ -151,6 +151,8 @@ def test_what_cannot_be_read_is_refused_at_once(app, topic, key, complaint):
         streamapp.install(app, config(app.topic("t", **topic), key, "at"))
 
 
-def test_a_faust_topic_of_several_names_is_refused(app):
-    with pytest.raises(streamapp.ConfigError, match="a,b stands for several"):
-        streamapp.install(app, config(app.topic("a", "b"), "site"))
+def test_a_faust_topic_of_several_names_is_read_as_all_of_them(app):
+    plugin = streamapp.install(app, config(app.topic("a", "b"), "$topic", "at"))
+    for name in "ab":
+        found = plugin.simulate([{"at": 1}], topic=name, strict=False)
+        assert [final.key for final in found.snapshots] == [{"k": name}]

@@ -141,7 +141,7 @@ def test_a_key_holds_a_few_sketches_however_many_are_added():
     (final,) = finals_of(config := config_of(), steady(1, "a"))
     total = Total(config.jobs[0])
     for _ in range(1000):
-        total.add(1, [report["sketch"] for report in final.metrics.values()])
+        total.add(1, list(final.metrics.values()))
         assert len(total._parts) <= 16
     assert total.events == 1000
 

@@ -178,10 +178,12 @@ def test_unlike_sketches_do_not_merge(case):
 @pytest.mark.parametrize("length", [3, 700])
 def test_cut_off_and_corrupt_bytes_are_refused(case, length):
     data = case.of(fixed_stream(length)).to_bytes()
+    # One number more is the total of a count that had a negative weight.
+    longer = sk.Writer(data[:-4] + bytes(1 + isinstance(case.new(), sk.ExactCount))).sealed()
     for place in [*range(min(len(data), 200)), len(data) - 1]:
         flipped = data[:place] + bytes([data[place] ^ 1 << place % 8]) + data[place + 1 :]
         resealed = sk.Writer(data[: min(place, len(data) - 5)]).sealed()
-        for bad in (data[:place], flipped, resealed, sk.Writer(data[:-4] + b"\0").sealed()):
+        for bad in (data[:place], flipped, resealed, longer):
             with pytest.raises(sk.FormatError):
                 sk.from_bytes(bad)
 
@@ -251,7 +253,18 @@ def test_bad_input_is_refused(case):
     assert sketch.to_bytes() == case.new().to_bytes()
 
 
-@cases(lambda case: case.new().weights == "signed")
+def test_a_count_takes_negative_weights():
+    count, other = sk.ExactCount(), sk.ExactCount()
+    count.update_many([None] * 2, [5, -8])
+    other.update(None, 3)
+    assert sk.from_bytes(count.to_bytes()).estimate()[:3] == (-3, -3, -3)
+    count.merge(other)
+    assert sk.from_bytes(count.to_bytes()).estimate()[:3] == (0, 0, 0)
+    with pytest.raises(sk.FormatError, match="written twice"):
+        sk.from_bytes(sk.Writer(other.to_bytes()[:-4] + b"\6").sealed())
+
+
+@cases(lambda case: case.new().weights == "signed" and case.new().reads != "nothing")
 def test_linear_sketches_delete_and_subtract(case):
     kept, gone = fixed_stream(300), fixed_stream(200, 5000)
     deleted, subtracted = case.of(kept + gone), case.of(kept + gone)
