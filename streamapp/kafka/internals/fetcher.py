@@ -22,6 +22,7 @@ from streamapp.config.cluster import Kafka
 from streamapp.errors import StreamappError
 from streamapp.instants import WallTime, wall_time
 from streamapp.kafka.clients import aiokafka_settings
+from streamapp.kafka.internals.metadata import forbid_creating_topics
 
 log = logging.getLogger(__name__)
 
@@ -78,6 +79,7 @@ class Fetcher:
             request_timeout_ms=30_000,
             **aiokafka_settings(kafka),
         )
+        forbid_creating_topics(self._client)
         self._wanted: dict[int, list[_Want]] = {}
         self._senders: dict[int, asyncio.Task[None]] = {}
         self._waiting: dict[object, tuple[TopicPartition, float]] = {}
