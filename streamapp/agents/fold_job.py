@@ -18,6 +18,7 @@ from streamapp.messages.status import JobStatus
 from streamapp.storage import versions
 from streamapp.windows.cells import hash_seed
 from streamapp.windows.folder import Folder
+from streamapp.windows.watermark import GONE_AFTER
 
 _VERSION = 1
 
@@ -35,6 +36,7 @@ class FoldJob:
         self._piece_bytes = 0
         #: Whether the clocks were last told in the form that the first release reads.
         self._told_singly = False
+        self._told_listed_at = runner.context.listed_at
 
     @property
     def nbytes(self) -> int:
@@ -62,6 +64,8 @@ class FoldJob:
         self._dead_letters.report()
         clocks, singly = [part.clock for part in self.parts.values()], context.faust.has_elders
         news = singly > self._told_singly or any(clock.has_news for clock in clocks)
+        if context.listed_at - self._told_listed_at > GONE_AFTER and self.job.has_several_topics:
+            news, self._told_listed_at = True, context.listed_at  # a topic may be gone by now
         targets = range(runner.manifest.partitions) if news else list(self._pieces)
         counts = {
             name: max(context.setup.topics[name].partitions, context.fetcher.partitions(name))

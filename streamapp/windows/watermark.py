@@ -12,7 +12,7 @@ from streamapp.messages.deltas import Listing, Mark
 _MAX_RISES = 512
 #: A topic is gone once it is missing from a listing this much later than the last that had it.
 #: It allows for the workers' clocks, and for their looking at different times.
-_GONE_AFTER = 20_000
+GONE_AFTER = 20_000
 _PARTITION_BITS = 32
 
 
@@ -46,7 +46,7 @@ class Watermark(msgspec.Struct):
             elif partitions >= (topic := topics[name]).partitions:
                 topics[name] = _Topic(topic.number, partitions, max(listing.at, topic.listed_at))
         for name, topic in list(topics.items()):
-            if listing.at - topic.listed_at > _GONE_AFTER:  # or made again with fewer partitions
+            if listing.at - topic.listed_at > GONE_AFTER:  # or made again with fewer partitions
                 left = listing.partitions.get(name, 0)
                 for partition in range(left, topic.partitions):
                     self.marks.pop(topic.number << _PARTITION_BITS | partition, None)
