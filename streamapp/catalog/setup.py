@@ -101,28 +101,32 @@ async def _wait_for_sources(admin: Admin, given: Config) -> tuple[Config, dict[s
 
 
 async def until_topics_change(setup: Setup, seen: Callable[[WallTime], None]) -> None:
-    """Returns once a pattern matches other topics. `seen` hears each time that it does not."""
-    config, admin = (
-        setup.config,
-        await until_reached(lambda: asyncio.to_thread(Admin, setup.config.kafka)),
-    )
+    """Returns once a pattern matches other topics, or one of a job's several was made again.
 
-    def look(config: Config) -> dict[str, str]:
-        names = [name for job in config.jobs if job.topic_pattern for name in job.topics]
-        return {name: topic.id for name, topic in _existing(admin, names).items()}
+    `seen` hears each time that neither has happened.
+    """
+    admin = await until_reached(lambda: asyncio.to_thread(Admin, setup.config.kafka))
+    known = {name: setup.topics[name].id for name in _watched(setup.config)}
+    listed = {name for job in setup.config.jobs if not job.topic_pattern for name in job.listed}
 
-    known = {n: setup.topics[n].id for job in config.jobs if job.topic_pattern for n in job.topics}
+    def look() -> dict[str, str]:
+        found = _existing(admin, _watched(topics.matched(setup.config, admin)))
+        # Starting again without a listed topic would make the other jobs wait for it too.
+        return {name: known[name] for name in listed} | {n: t.id for n, t in found.items()}
+
     while True:
         await asyncio.sleep(_LISTING_SECONDS)
         with suppress(Unreachable):
-            at, now = (
-                wall_time(),
-                await asyncio.to_thread(lambda: look(topics.matched(config, admin))),
-            )
+            at = wall_time()
+            now = await asyncio.to_thread(look)
             if changed := sorted({name for name, _ in now.items() ^ known.items()}):
                 log.info("Starting again, for these topics came or went: %s", ", ".join(changed))
                 return
             seen(at)
+
+
+def _watched(config: Config) -> set[str]:
+    return {name for job in config.jobs for name in job.listed}
 
 
 def _existing(admin: Admin, names: Iterable[str]) -> dict[str, TopicInfo]:

@@ -61,7 +61,7 @@ class Worker:
                 for warning in where_warnings(job):
                     log.warning("%s", warning)
             options = options_within(self._config.memory)
-            while True:  # once more whenever a job's pattern matches other topics
+            while True:  # once more whenever the topics of a job that has several change
                 setup = await until_reached(lambda: set_up(self._config, self._agents))
                 config = setup.config
                 fetcher = Fetcher(config.kafka, list(setup.topics), most_bytes=config.memory // 32)
@@ -110,7 +110,7 @@ class Worker:
             await faust.stop()
 
     async def _list_topics(self, context: Context) -> None:
-        if "fold" in self._agents and topics.has_patterns(context.config):
+        if "fold" in self._agents and any(job.has_several_topics for job in context.config.jobs):
             await until_topics_change(context.setup, partial(setattr, context, "listed_at"))
         else:
             await asyncio.Future()
