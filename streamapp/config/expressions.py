@@ -29,10 +29,21 @@ class BadExpression(ConfigError):
         return document.count("\n", 0, found.start(1)) + 1 + self.row if found else None
 
 
-def read_source(section: Section, key: str, value: Any) -> Source:
+def lists_in(source: Source | None) -> int:
+    """Through how many lists a path such as `items.*.sku` leads."""
+    return source.split(".")[1:].count("*") if isinstance(source, str) else 0
+
+
+def read_source(section: Section, key: str, value: Any, lists: bool = False) -> Source:
     """A field's path, or a function of the event."""
     if not callable(value) and not (isinstance(value, str) and value.strip()):
         raise section.error(key, 'must name a field, such as "user.id"')
+    if lists_in(value) and not lists:
+        raise section.error(
+            key,
+            f"{value!r} names a whole list, which only a metric's field or weight may; "
+            "`unnest` makes an event of each element",
+        )
     source: Source = value
     return source
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from sketches.registry import MetricError, build_metric, kinds
-from streamapp.config.expressions import Scope, read_source
+from streamapp.config.expressions import Scope, lists_in, read_source
 from streamapp.config.model import JobMetric
 from streamapp.config.section import Section, suggestion
 
@@ -32,7 +32,7 @@ def read_metric(metrics: Section, name: str, scope: Scope) -> JobMetric:
 
     listed = table.get("field", Any, [])
     paths = listed if isinstance(listed, list) else [listed]
-    fields = tuple(read_source(table, "field", path) for path in paths)
+    fields = tuple(read_source(table, "field", path, lists=True) for path in paths)
     if metric.reads == "nothing" and fields:
         raise table.error("field", f"{kind} takes none; to sum a field, name it as `weight`")
     if metric.reads != "nothing" and not fields:
@@ -43,9 +43,13 @@ def read_metric(metrics: Section, name: str, scope: Scope) -> JobMetric:
     if "weight" in table:
         if metric.weights == "none":
             raise table.error("weight", f"{kind} by {metric.algorithm} takes no weight")
-        weight = read_source(table, "weight", table.get("weight", Any))
+        weight = read_source(table, "weight", table.get("weight", Any), lists=True)
     elif decimals is not None:
         raise table.error("decimals", "is for a `weight`, and there is none")
+    if len({lists_in(source) for source in (*fields, weight)} - {0}) > 1:
+        raise table.error(
+            "field", "lists that lie at different depths cannot be paired; `unnest` the outer one"
+        )
     return JobMetric(name, metric, fields, weight, *scope.read_where(table))
 
 

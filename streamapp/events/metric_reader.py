@@ -56,18 +56,22 @@ class MetricReader:
     def read(self, batch: Verdicts) -> tuple[MetricInput, list[Reject]]:
         """Call it once the events' fates are settled."""
         metric, bad = self.metric, _Complaints(self.metric.name, batch.fates == KEPT)
-        unjudged, filtered = np.zeros(len(batch.fates), bool), False
-        for passes, faults, subject in self._filter.results(batch):
+        unjudged = np.zeros(len(batch.fates), bool)
+        results = list(self._filter.results(batch))
+        for passes, faults, _ in results:  # what one test excludes, the others need not judge
+            passes[faults.rows] = True
+            bad.wanted &= passes
+        for _, faults, subject in results:
             bad.add(faults, subject)
             unjudged[faults.rows] |= bad.wanted[faults.rows]
-            bad.wanted, filtered = bad.wanted & passes & ~unjudged, True
+            bad.wanted &= ~unjudged
         columns, bounds = self._columns(batch, bad)
         items, usable = self._items(columns[: len(metric.fields)], bad)
         weights = None
         if metric.weight is not None:
             weights, weighed = self._weights(columns[-1], bad)
             usable = weighed if usable is None else usable & weighed
-        if filtered:
+        if results:
             wanted = bad.wanted if bad.owners is None else bad.wanted[bad.owners]
             weights = wanted.astype(np.int64) if weights is None else weights * wanted
         skipped = unjudged

@@ -295,6 +295,12 @@ CASES = {
         one(5, sql=({"a": 1}, 2), table=(1, 1)),
         [(4, "bad-value", None, "sql"), (4, "bad-value", None, "table")],
     ),
+    "own-where-of-two": Case(
+        'metrics.both = { kind = "count", where = { a = 1, b = 1 } }',
+        [{"a": {}, "b": 0}, {"a": 0, "b": {}}, {"a": 1, "b": 1}, {"a": {}, "b": {}}],
+        one(4, both=(1, 1)),
+        [(3, "bad-value", None, "both")],
+    ),
     "long-item": Case(
         USERS,
         [{"u": "x" * 101}, {"u": "a"}],

@@ -77,6 +77,18 @@ def test_a_function_may_give_a_list_of_items():
     assert (final.events, brief(vars_of(final.metrics["words"]))) == (2, ({"a": 2, "b": 1}, 1))
 
 
+@pytest.mark.parametrize("job", [{"key": "tags.*"}, {"where": {"tags.*": "a"}}, {"time": "at.*"}])
+def test_only_a_metric_takes_a_whole_list(job):
+    with pytest.raises(streamapp.ConfigError, match=r"names a whole list.*`unnest`"):
+        decoder(job)
+
+
+def test_lists_at_different_depths_are_not_paired():
+    metric = {"kind": "top", "field": "items.*.tags.*", "weight": "items.*.qty"}
+    with pytest.raises(streamapp.ConfigError, match="different depths"):
+        decoder({"metrics": {"tags": metric}})
+
+
 def vars_of(result):
     listed = [{"item": each.item, "estimate": each.estimate} for each in result.items]
     return {"items": listed, "skipped": result.skipped}
