@@ -33,6 +33,7 @@ def main():
             session=4,
             partitions=options.partitions,
             sabotage=options.sabotage,
+            orders=True,
         ) as arena,
     ):
         faults = Faults(arena, draws, cluster)
@@ -45,6 +46,9 @@ def main():
     finals, alerts = verdict.expected(arena.load)
     print(f"{options.faults} faults, {finals.total():,} finals, {alerts.total():,} alerts")
     print(dict(arena.load.tally))
+    orders = arena.load.orders
+    print(f"orders: {orders.finals.total():,} finals, {orders.letters.total():,} dead letters")
+    print(dict(orders.tally))
     print("\n".join(problems) or "All appeared exactly once, with the exact counts.")
     return 1 if problems else 0
 

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from tests.chaos import verdict
 from tests.chaos.load import JOBS, Load
+from tests.chaos.orders import JOB as ORDERS_JOB
 from tests.support.processes import STREAMAPP, Process, wait_until
 from tests.support.topics import create_topic
 
@@ -17,8 +18,19 @@ _CHECKOUT = Path(__file__).parents[2]
 
 
 class Arena:
+    """`orders` adds a job that the first release cannot run."""
+
     def __init__(
-        self, bootstrap, directory, seed, rate, per_pane, session=3, sabotage=None, partitions=4
+        self,
+        bootstrap,
+        directory,
+        seed,
+        rate,
+        per_pane,
+        session=3,
+        sabotage=None,
+        partitions=4,
+        orders=False,
     ):
         self._tasks = partitions + 2 * _OWN_PARTITIONS
         self.bootstrap, self.directory, self.session = bootstrap, directory, session
@@ -30,9 +42,13 @@ class Arena:
         self.config.write_text(
             f'memory = "128MB"\n[kafka]\nbootstrap = "{bootstrap}"\napp = "{self.app}"\n'
             f'session_timeout = "{session}s"\nstandbys = {seed % 2}\n'
-            f"partitions = {_OWN_PARTITIONS}\n" + JOBS.replace("TOPIC", topic)
+            f"partitions = {_OWN_PARTITIONS}\n"
+            + (JOBS + ORDERS_JOB * orders).replace("TOPIC", topic)
         )
-        self.load = Load(bootstrap, topic, seed, rate, per_pane, partitions)
+        self.load = Load(bootstrap, topic, seed, rate, per_pane, partitions, orders)
+        for name, count in self.load.orders.topics.items() if orders else ():
+            create_topic(bootstrap, name, count)
+            self._tasks += count
         #: The running workers, by the number of their data directory.
         self.workers = {}
 
@@ -85,7 +101,8 @@ class Arena:
             merged = [
                 job["clock"] for t in tasks if t["agent"] == "merge" for job in t["jobs"].values()
             ]
-            closed = len(merged) == 2 * _OWN_PARTITIONS and all(
+            jobs = len(verdict.JOBS) + bool(self.load.orders)
+            closed = len(merged) == jobs * _OWN_PARTITIONS and all(
                 c == self.load.closing for c in merged
             )
             return closed and all(t["position"] == t["end_offset"] for t in tasks)

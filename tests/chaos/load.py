@@ -7,6 +7,8 @@ from collections import Counter, defaultdict
 
 from confluent_kafka import Producer
 
+from tests.chaos.orders import Orders
+
 START = 1_600_000_000_000
 PANE = 10_000
 EVENT_LIMIT = 400
@@ -44,13 +46,14 @@ class Load(threading.Thread):
     Every key has few enough users and pages for its sketches to be exact.
     """
 
-    def __init__(self, bootstrap, topic, seed, rate, per_pane, partitions):
+    def __init__(self, bootstrap, topic, seed, rate, per_pane, partitions, orders=False):
         super().__init__(daemon=True)
         self._partitions = partitions
         self._topic, self._rate, self._per_pane = topic, rate, per_pane
         self._random = random.Random(seed)
         self._finish_at = None
         self._pane = 0
+        self.orders = Orders(topic, seed, self._produce) if orders else None
         self.failures = []
         self.tally = Counter()
         #: By site and window start: its events, its distinct users, and its pages above the share.
@@ -73,6 +76,8 @@ class Load(threading.Thread):
         began = time.monotonic()
         while self._finish_at is None or self.tally["read"] < self._finish_at:
             self._send_pane(START + self._pane * PANE)
+            if self.orders:
+                self.orders.send_pane(START + self._pane * PANE, PANE)
             self._pane += 1
             if self._finish_at is None:
                 time.sleep(max(0, began + self.tally["read"] / self._rate - time.monotonic()))
@@ -80,6 +85,8 @@ class Load(threading.Thread):
         for partition in range(self._partitions):  # a filtered record still moves the clock
             self._send(partition, b'{"t":%d,"ok":false}' % self.closing)
             self.tally["filtered"] += 1
+        if self.orders:
+            self.orders.close(self.closing)
         self._producer.flush()
 
     def finish(self, at_least=0):
@@ -118,8 +125,11 @@ class Load(threading.Thread):
 
     def _send(self, partition, value):
         self.tally["read"] += 1
+        self._produce(self._topic, partition, value)
+
+    def _produce(self, topic, partition, value):
         while True:
             try:
-                return self._producer.produce(self._topic, value, None, partition)
+                return self._producer.produce(topic, value, None, partition)
             except BufferError:
                 self._producer.poll(0.1)

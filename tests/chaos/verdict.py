@@ -1,6 +1,6 @@
 """Compares what an app published with what its load knows to be right."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 
 import msgpack
 
@@ -44,7 +44,7 @@ def published(bootstrap, app):
     finals, alerts = Counter(), Counter()
     for record in read_all(bootstrap, f"{app}.snapshots"):
         s = msgpack.unpackb(record.value())
-        if s["final"]:
+        if s["final"] and s["job"] in JOBS:
             users = s["metrics"].get("users", {}).get("estimate")
             finals[s["job"], s["key"].get("site"), s["start"], s["events"], users] += 1
     for record in read_all(bootstrap, f"{app}.alerts"):
@@ -53,21 +53,46 @@ def published(bootstrap, app):
     return finals, alerts
 
 
+def published_orders(bootstrap, app, letters):
+    """The finals and the dead letters, as `Orders` has them."""
+    finals, seen = Counter(), Counter()
+    for record in read_all(bootstrap, f"{app}.snapshots"):
+        s = msgpack.unpackb(record.value())
+        if s["final"] and s["job"] == "orders":
+            cents = s["metrics"]["cents"]
+            finals[
+                s["key"]["shop"], s["start"], s["events"], cents["estimate"], cents["skipped"]
+            ] += 1
+    for h in letters:
+        place = h["topic"], int(h.get("partition", -1)), int(h.get("offset", -1))
+        seen[*place, h["reason"], h.get("events"), h.get("metric")] += 1
+    return finals, seen
+
+
 def problems(bootstrap, app, load):
     """A line for each way in which the output is wrong."""
     found = [f"the load lost a record: {failure}" for failure in load.failures[:3]]
-    outputs = zip(("finals", "alerts"), expected(load), published(bootstrap, app), strict=True)
+    outputs = [*zip(("finals", "alerts"), expected(load), published(bootstrap, app), strict=True)]
+    right_tallies, by_job = dict.fromkeys(JOBS, load.tally), defaultdict(list)
+    for record in read_all(bootstrap, f"{app}.dead-letters"):
+        headers = {name: value.decode() for name, value in record.headers()}
+        by_job[headers["job"]].append(headers)
+    if orders := load.orders:
+        finals, letters = published_orders(bootstrap, app, by_job.pop("orders", []))
+        outputs += [("finals of orders", orders.finals, finals)]
+        outputs += [("dead letters of orders", orders.letters, letters)]
+        right_tallies["orders"] = orders.tally
     for name, right, seen in outputs:
         for label, rest in (("missing", right - seen), ("wrong or repeated", seen - right)):
             if rest:
                 found.append(f"{rest.total()} {name} {label}, such as {next(iter(rest))}")
     totals = tallies(bootstrap, app)
     found += [
-        f"the tally of {job} is {totals.get(job)}, not {load.tally}"
-        for job in JOBS
-        if totals.get(job) != +load.tally
+        f"the tally of {job} is {totals.get(job)}, not {tally}"
+        for job, tally in right_tallies.items()
+        if totals.get(job) != +tally
     ]
-    letters = len(read_all(bootstrap, f"{app}.dead-letters"))
+    letters = sum(map(len, by_job.values()))
     if letters != (due := len(JOBS) * (load.tally["late"] + load.tally["rejected"])):
         found.append(f"{letters} dead letters, not {due}")
     return found
