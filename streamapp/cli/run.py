@@ -83,7 +83,7 @@ class _Rejects(Counter[tuple[str, str]]):
 def _read(
     file: EventFile, config: Config, offline: Offline, rejects: _Rejects, skips: _Rejects
 ) -> None:
-    decoder = Decoder([_for_file(job, file) for job in config.jobs], config.limits)
+    decoder = Decoder([for_file(job, file) for job in config.jobs], config.limits)
     doubted: set[str] = set()
     for records in with_progress(file):
         decoded = decoder.decode(records, now=wall_time())
@@ -102,7 +102,7 @@ def _read(
         say(f"Warning: {file.name}: {warning}")
 
 
-def _for_file(job: Job, file: EventFile) -> Job:
+def for_file(job: Job, file: EventFile) -> Job:
     reading = file.reading_for(job.reading, job.time)
     if job.time is None and reading.usual_time is None:
         raise ConfigError(
