@@ -62,7 +62,7 @@ def command(
 
     if sample.skipped:
         say(f"Warning: {sample.skipped:,} of the records could not be read as events.")
-    text = draft(sample, topic, kafka, registry, time).encode()
+    text = draft(sample, topic, kafka, registry, time, say).encode()
     if output is None:
         sys.stdout.buffer.write(text)
         sys.stdout.flush()

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from sketches.columns import Ints
@@ -10,26 +10,41 @@ from streamapp.config.cluster import Kafka
 from streamapp.config.reading import Registry
 from streamapp.config.units import show_duration
 from streamapp.drafting import timing
-from streamapp.drafting.fields import Field, Roles, choose_roles, fields_of
+from streamapp.drafting.clients import Computed, computed_addresses
+from streamapp.drafting.extras import money, value_lists
+from streamapp.drafting.fields import Field, Roles, choose_roles
+from streamapp.drafting.outline import outline
 from streamapp.drafting.sample import Sample
 from streamapp.drafting.toml_text import entry, remark, settings, table
+from streamapp.drafting.twins import twins_warning
 from streamapp.events.batch import NO_TIME
 
 _LISTED_FIELDS = 12
 
 
 def draft(
-    sample: Sample, topic: str, kafka: Kafka, registry: Registry | None, time: str | None
+    sample: Sample,
+    topic: str,
+    kafka: Kafka,
+    registry: Registry | None,
+    time: str | None,
+    warn: Callable[[str], None],
 ) -> str:
-    fields = fields_of(sample.events)
-    clock = timing.require_clock(
-        fields, sample.reading, time, sample.stamps is not None, sample.date_format
-    )
+    sample, unnest, parse, fields, clock = outline(sample, time)
     times = clock.times if clock else sample.stamps
     assert times is not None
     taken = (clock.field.name, *clock.field.parts) if clock else ()
     others = [field for field in fields if field.name not in taken]
-    roles = choose_roles(others, keyed=sample.reading.format != "access-log")
+    is_access_log = sample.reading.format == "access-log"
+    computed = computed_addresses(others, respelled=["ip"] if is_access_log else [])
+    for each in computed:
+        others = [each.field, *(field for field in others if field not in each.sources)]
+    roles = choose_roles(others, keyed=not is_access_log)
+    for field in dict.fromkeys(filter(None, roles)):
+        if twins := twins_warning(field.name, field.counts):
+            warn(f"Warning: {twins}")
+    lists = [path for path in value_lists(sample.events) if path not in taken]
+    extras = _extras(lists, others if unnest or parse else [])
     size = timing.window_size(times)
     names = ", ".join(field.name for field in fields[:_LISTED_FIELDS])
     more = f" and {len(fields) - _LISTED_FIELDS} more" if len(fields) > _LISTED_FIELDS else ""
@@ -43,11 +58,14 @@ def draft(
         entry("name", slug(topic)),
         entry("topic", topic),
         *settings(clock.reading if clock else sample.reading),
+        *([entry("unnest", unnest, "each element is an event")] if unnest else []),
+        *([entry("parse", parse, "text that holds more fields")] if parse else []),
         entry("time", clock.source) if clock else remark("time: the Kafka record's timestamp"),
         _key(roles.key),
         _window(size, timing.disorder(times, sample.partitions)),
         "",
-        *_metrics_and_alerts(roles, times, size),
+        *_computed([each for each in computed if each.field in roles]),
+        *_metrics_and_alerts(roles, extras, times, size),
     ]
     return "\n".join(lines)
 
@@ -81,9 +99,32 @@ def _window(size: int, behind: int) -> str:
     return entry("window", window | {"grace": show_duration(grace)}, note)
 
 
-def _metrics_and_alerts(roles: Roles, times: Ints, size: int) -> Iterator[str]:
+def _computed(fields: list[Computed]) -> Iterator[str]:
+    if fields:
+        yield "[jobs.fields]"
+        yield from (entry(each.field.name, each.expression, each.note) for each in fields)
+        yield ""
+
+
+def _name(prefix: str, path: str) -> str:
+    return f"{prefix}_{slug(path).replace('-', '_')}"
+
+
+def _extras(lists: list[str], fields: list[Field]) -> dict[str, dict[str, Any]]:
+    metrics: dict[str, dict[str, Any]] = {
+        _name("each", path): {"kind": "top", "field": f"{path}.*", "k": 10} for path in lists
+    }
+    if amount := money(fields):
+        path, decimals = amount[0].name, amount[1]
+        metrics[_name("sum", path)] = {"kind": "count", "weight": path, "decimals": decimals}
+    return metrics
+
+
+def _metrics_and_alerts(
+    roles: Roles, extras: dict[str, dict[str, Any]], times: Ints, size: int
+) -> Iterator[str]:
     def name(prefix: str, field: Field) -> str:
-        return f"{prefix}_{slug(field.name).replace('-', '_')}"
+        return _name(prefix, field.name)
 
     metrics: dict[str, dict[str, Any]] = {}
     if roles.distinct:
@@ -97,7 +138,7 @@ def _metrics_and_alerts(roles: Roles, times: Ints, size: int) -> Iterator[str]:
         metrics[name("top", roles.top)] = {"kind": "top", "field": roles.top.name, "k": 10}
     if roles.address:
         metrics["networks"] = {"kind": "prefixes", "field": roles.address.name}
-    yield from table("[jobs.metrics]", metrics)
+    yield from table("[jobs.metrics]", metrics | extras)
 
     peak = _peak(roles, times, size)
     yield from ("[[jobs.alerts]]", entry("name", "surge"), entry("metric", next(iter(metrics))))

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from streamapp.events.paths import leaves
+from streamapp.events.times import is_time
 from streamapp.events.values import text_of
 
 #: Words in a field's name that tell its part, the most telling first.
@@ -95,6 +96,9 @@ def _most_varied(fields: Sequence[Field]) -> Field | None:
 def _text(value: Any) -> str | None:
     if type(value) is str:
         return value or None
+    if type(value) is list:  # it has no text, unless it is a time such as [2026, 3, 1, 12, 0]
+        is_date = 3 <= len(value) <= 7 and type(value[0]) is int and is_time(str(value))
+        return str(value) if is_date else None
     try:
         return (text_of(value) or b"").decode() or None
     except ValueError:

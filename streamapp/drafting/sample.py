@@ -9,6 +9,7 @@ import numpy as np
 from sketches.columns import Ints
 from streamapp.config.cluster import Kafka
 from streamapp.config.reading import Limits, Reading, Registry
+from streamapp.drafting.topic_formats import fitting_reading, w3c_columns
 from streamapp.errors import ConfigError, StreamappError
 from streamapp.events.batch import Records
 from streamapp.events.files.lines import rows_of
@@ -19,7 +20,6 @@ from streamapp.kafka.reader import MissingTopic, Reader, Record
 
 _MOST_EVENTS = 50_000
 _MOST_BYTES = 2**24
-_TRIAL = 50
 
 
 class Sample(NamedTuple):
@@ -59,13 +59,9 @@ def sample_topic(
     records = _latest(kafka, topic)
     values = [record.value for record in records]
     if detect and values:
-        trial = Records.of(values[:: max(1, len(values) // _TRIAL)])
-        options = [replace(reading, format=each) for each in ("json", "msgpack", "access-log")]
-        if reading.columns:
-            options = [replace(reading, format="csv")]
-        elif registry is not None:
-            options += [replace(reading, format=each) for each in ("avro", "protobuf")]
-        reading = max(options, key=lambda each: len(sample_events(trial, each, Limits(), registry)))
+        reading = fitting_reading([value or b"" for value in values], reading, registry)
+    if reading.format == "w3c" and not reading.columns:
+        reading = replace(reading, columns=w3c_columns([value or b"" for value in values]))
     parse, skipped = open_format(reading, Limits(), registry).parse, 0
     events: list[Event] = []
     kept: list[tuple[int, int]] = []
@@ -79,7 +75,7 @@ def sample_topic(
         kept += [(record.partition, record.timestamp)] * (len(events) - len(kept))
     origin = f"the topic {topic}"
     if not events:
-        advice = ". For CSV give --columns; for Avro or Protobuf, a --config with [registry]"
+        advice = ". For CSV or W3C give --columns; for Avro or Protobuf, a --config with [registry]"
         error = _no_events(origin, next(iter(values), None), reading, registry)
         raise type(error)(f"{error}{advice if values else ''}")
     partitions, stamps = np.array(kept, np.int64).T

@@ -1,5 +1,6 @@
 """Lines of TOML with comments, which no TOML writer in the standard library gives."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import fields
 from typing import Any
@@ -15,6 +16,7 @@ def remark(text: str) -> str:
 
 
 def entry(key: str, value: Any, note: str | None = None) -> str:
+    key = key if re.fullmatch(r"[\w-]+", key, re.ASCII) else _quoted(key)
     line = f"{key} = {_value(value)}"
     return f"{line:{_COMMENT_COLUMN}}  {remark(note)}" if note else line
 
@@ -37,12 +39,16 @@ def settings(section: Any, prefix: str = "") -> Iterator[str]:
 
 def _value(value: Any) -> str:
     if isinstance(value, str):
-        return '"' + "".join(map(_escaped, literal(value))) + '"'
+        return _quoted(literal(value))
     if isinstance(value, Mapping):
         return "{ " + ", ".join(entry(key, item) for key, item in value.items()) + " }"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(_value, value)) + "]"
     return str(value).lower()
+
+
+def _quoted(text: str) -> str:
+    return '"' + "".join(map(_escaped, text)) + '"'
 
 
 def _escaped(letter: str) -> str:

@@ -1,0 +1,15 @@
+"""A field's name as an expression must spell it."""
+
+import re
+from contextlib import suppress
+
+from streamapp.sql.steps import Mistake
+
+
+def column(name: str) -> str:
+    from streamapp.sql.planner import plan  # which loads DuckDB
+
+    with suppress(Mistake):  # a keyword
+        if re.fullmatch(r"[\w.]+", name, re.ASCII) and plan(name, {}, {}) == name:
+            return name
+    return '"{}"'.format(name.replace('"', '""'))
