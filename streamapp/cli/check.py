@@ -1,14 +1,17 @@
 """`streamapp check`."""
 
 from collections.abc import Iterator
+from pathlib import Path
 
 import click
 
 from sketches.metric import Metric
 from streamapp.catalog import topics
-from streamapp.cli.options import with_config
+from streamapp.cli.check_file import check_file
+from streamapp.cli.options import kafka_option
 from streamapp.cli.render import printable
 from streamapp.config.expressions import where_warnings
+from streamapp.config.load import load_config, load_for_files
 from streamapp.config.model import Config, Job, Rule, Source
 from streamapp.config.units import show_duration, show_size
 from streamapp.events.decoder import Decoder
@@ -23,23 +26,40 @@ _TESTS = {
 
 
 @click.command()
-@with_config
+@click.argument("config", type=click.Path(path_type=Path))
+@click.argument("file", required=False)
+@kafka_option
 @click.option("--connect", is_flag=True, help="Also try to reach Kafka and log in.")
-def command(config: Config, connect: bool) -> None:
+def command(config: Path | Config, file: str | None, kafka: str | None, connect: bool) -> None:
     """Validate a config, and show what it promises and needs.
 
     For each metric: its guarantee, and the most bytes that it takes for one key and window.
     For the cluster: the topics and ACLs that a worker needs.
+
+    With a FILE of events it shows instead what each job makes of them: the first events, what
+    the filters pass, and what is rejected or skipped.
     """
+    if file is not None and isinstance(config, Path) and not connect:
+        config = load_for_files(config)
+    else:
+        config = load_config(config, bootstrap=kafka)
+    if file is None:
+        _describe(config)
+    else:
+        check_file(config, file)
+    if connect:
+        require_broker(config.kafka)
+        click.echo(f"Kafka at {config.kafka.bootstrap} let us in.")
+    if file is None:
+        click.echo("The configuration is valid.")
+
+
+def _describe(config: Config) -> None:
     check_certificates(config.kafka.security)
     Decoder(config.jobs, config.limits, config.registry)  # has what each format needs
     sections = [*(_job(job, config) for job in config.jobs), _topics(config), _acls(config)]
     for section in sections:
         click.echo("".join(f"{printable(line)}\n" for line in section))
-    if connect:
-        require_broker(config.kafka)
-        click.echo(f"Kafka at {config.kafka.bootstrap} let us in.")
-    click.echo("The configuration is valid.")
 
 
 def _job(job: Job, config: Config) -> Iterator[str]:
