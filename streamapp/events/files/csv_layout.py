@@ -51,6 +51,8 @@ def find_layout(head: bytes, hints: Hints, name: str) -> Layout:
 def _is_spaced_table(rows: Rows, hints: Hints) -> bool:
     """Prose and single columns have spaces too, so it takes plain names over even rows."""
     header, *others = list(rows.values()) or [[]]
+    header = " ".join(header).rstrip(" ").split(" ")
+    others = [row[: len(header)] if not any(row[len(header) :]) else row for row in others]
     if len(header) < 3 or not others or not all(map(_PLAIN_NAME.fullmatch, header)):
         return False
     if folded("".join(header)) in map(folded, (*hints.wanted, *hints.reading.columns)):

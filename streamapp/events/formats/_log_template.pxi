@@ -16,7 +16,9 @@ cdef inline Place variable_end(Line* line, const Step* step, Place start) noexce
     cdef const char* text = <const char*>line.texts + step.text
     cdef Place p = start
     cdef int space
-    if not step.length:
+    if not step.length:  # the last, which takes the rest but for the spaces after it
+        while line.end > start and line.end[-1] == c' ':
+            line.end -= 1
         return line.end
     if step.kind == QUOTED:
         p = closing_quote(line, p)

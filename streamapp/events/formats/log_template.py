@@ -77,7 +77,7 @@ class LogTemplate(LineFormat):
 def _pattern(variable: Variable) -> str:
     after = re.escape(variable.after)
     if not after:
-        return "(.*)"
+        return "((?:.*[^ ])?) *"
     if variable.kind is Kind.QUOTED:
         return rf'((?:[^"\\]++|\\.)*+){after}'
     if variable.kind is Kind.LISTED:

@@ -35,7 +35,7 @@ _TRADITIONAL = re.compile(
 
 class Syslog(LineFormat):
     def parse(self, data: bytes) -> Event:
-        line = self.line(data).rstrip("\0\r\n")
+        line = self.line(data).rstrip("\0\r\n \t")
         event: Event = dict.fromkeys(_FIELDS)
         if priority := _PRIORITY(line):
             facility, severity = divmod(int(priority[1]), 8)
