@@ -35,11 +35,10 @@ def draft(
     assert times is not None
     taken = (clock.field.name, *clock.field.parts) if clock else ()
     others = [field for field in fields if field.name not in taken]
-    is_access_log = sample.reading.format == "access-log"
-    computed = computed_addresses(others, respelled=["ip"] if is_access_log else [])
+    computed = computed_addresses(others, ["ip"] if sample.reading.format == "access-log" else [])
     for each in computed:
         others = [each.field, *(field for field in others if field not in each.sources)]
-    roles = choose_roles(others, keyed=not is_access_log)
+    roles = _roles(others, sample.reading.format, wrapped=bool(unnest or parse or computed))
     for field in dict.fromkeys(filter(None, roles)):
         if twins := twins_warning(field.name, field.counts):
             warn(f"Warning: {twins}")
@@ -72,6 +71,15 @@ def draft(
 
 def slug(text: str) -> str:
     return "-".join(re.findall("[A-Za-z0-9]+", text))[:60].strip("-").lower() or "events"
+
+
+def _roles(fields: list[Field], format: str, wrapped: bool) -> Roles:
+    if format == "otlp-logs":
+        for key in (field for field in fields if field.name == "resource.service.name"):
+            return choose_roles([f for f in fields if f is not key], keyed=False)._replace(key=key)
+    if wrapped:  # what a shipper wraps around events has many fields that never change
+        fields = [each for each in fields if len(each.counts) > 1 or each.is_address] or fields
+    return choose_roles(fields, keyed=format != "access-log")
 
 
 def _cluster(kafka: Kafka, registry: Registry | None, app: str) -> Iterator[str]:

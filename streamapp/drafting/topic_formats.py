@@ -39,4 +39,4 @@ def fitting_reading(
 def w3c_columns(values: Sequence[bytes]) -> tuple[str, ...]:
     """Those of the last #Fields: line, if there is one."""
     lines = (value for value in reversed(values) if value.startswith(b"#Fields:"))
-    return first_fields(next(lines, b""))
+    return first_fields(next(lines, b"") + b"\n")

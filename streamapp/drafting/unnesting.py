@@ -45,8 +45,10 @@ def _list_of_events(records: list[Event], reading: Reading, top: bool) -> list[s
         return None
     dated, undated = _has_time(records, reading), None
     for path, count in filled.most_common(_MOST_LISTS):
-        if dated and count < len(records):
+        if count < (len(records) if dated else len(records) / 2):
             break
+        if path == "schema.fields":  # Kafka Connect's description of its payload
+            continue
         elements = _elements(records, [path])
         if _has_time(elements, reading):
             return [path]
