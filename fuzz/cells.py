@@ -128,7 +128,7 @@ def from_events_to_snapshots(data: bytes) -> None:
         reports = {
             "m": metric.report_groups(by_key.cells.sketches[0], by_key.groups, final, counts)
         }
-        page = write_page("j", (-5, 2**40), final, _NAMES[:fields], *by_key[:2], reports)
+        page = write_page("j", [(-5, 2**40)], final, _NAMES[:fields], *by_key[:2], reports)
         for place, (key, (events, sketch)) in enumerate(plain.items()):
             texts = [text.decode() or None for text in key.split(b"\xff")]
             report = _report(metric, sketch, skipped[key])

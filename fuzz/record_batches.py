@@ -1,10 +1,13 @@
 """Our reader of Kafka's record batches, against aiokafka's."""
 
+import cramjam
 import google_crc32c
+import numpy as np
 from aiokafka.record.default_records import _DefaultRecordBatchBuilderPy, _DefaultRecordBatchPy
 from aiokafka.record.util import decode_varint_py
 
 from streamapp.events.batch import NO_TIME
+from streamapp.kafka._records import DoesNotFit, decompress_into
 from streamapp.kafka.record_batches import Refused, read_runs
 
 _RECORDS_AT = 61
@@ -56,13 +59,33 @@ def theirs(batch: bytes) -> list:
 
 def seeds() -> list[bytes]:
     records = [(5, b"key", b"value", [("a", b"b"), ("c", None)]), (900, None, None, [])]
-    return [bytes([count]) + build(records[:count])[_RECORDS_AT:] for count in (1, 2)]
+    block = cramjam.lz4.compress_block(b"abc" * 99 + bytes(range(40)) * 3, store_size=False)
+    plain = [bytes([count]) + build(records[:count])[_RECORDS_AT:] for count in (1, 2)]
+    return [*plain, b"\0" + bytes(block)]
+
+
+def check_lz4(block: bytes) -> None:
+    """We read whatever the library reads, and the same. It refuses some odd endings too."""
+    frame = bytes.fromhex("04224d18604082") + len(block).to_bytes(4, "little") + block + bytes(4)
+    for room in (64, 2**12):
+        found, expected = np.zeros(room, np.uint8), np.zeros(room, np.uint8)
+        try:
+            size = decompress_into(3, np.frombuffer(frame, np.uint8).copy(), found)
+        except DoesNotFit:
+            size = None
+        try:
+            due = cramjam.lz4.decompress_block_into(block, expected, room)
+        except cramjam.DecompressionError:
+            continue
+        assert size == due and (found[:due] == expected[:due]).all()
 
 
 def one_input(data: bytes) -> None:
-    """The first byte is the number of records, and the rest is their bytes."""
-    if not data or not data[0]:
+    """The first byte is the number of records, and the rest is their bytes. 0 is for an LZ4 block."""
+    if len(data) < 2:
         return
+    if not data[0]:
+        return check_lz4(data[1:])
     header = build([(5, None, None, [])])[: _RECORDS_AT - 1]
     batch = sealed(header + data)
     found = ours(batch, position=0)

@@ -74,7 +74,7 @@ class DeadLetters:
             own[at] = [*own.get(at, ()), *added]
         offsets = records.offsets[rows].tolist()
         ours = letter_headers(self._job.name, self._source, partition, reasons, details, offsets)
-        self._send(partition, keys, values, _after(own, ours) if own else ours)
+        self._send(partition, keys, values, _after(own, ours) if own else ours, int(sizes.sum()))
         self._unlogged.update(reasons)
         self._example = f"at offset {offsets[-1]} of partition {partition}: {details[-1]}"
 
@@ -84,7 +84,7 @@ class DeadLetters:
         """For what is not at hand as a record."""
         job = self._job
         headers = letter_headers(job.name, self._source, partition, [reason], [detail], [offset])
-        self._send(partition, [None], [value], headers)
+        self._send(partition, [None], [value], headers, len(value))
         self._unlogged[reason] += 1
         self._example = detail
 
@@ -105,9 +105,10 @@ class DeadLetters:
         keys: Sequence[bytes | None],
         values: Sequence[bytes | None],
         headers: Iterable[MessageHeaders],
+        size: int,
     ) -> None:
         target = self._runner.route(self._topic, partition)
-        self._runner.send(Outgoing(self._topic, target, keys, values, headers))
+        self._runner.send(Outgoing(self._topic, target, keys, values, headers, size))
 
     def _fit(
         self, key: bytes | None, value: bytes | None, own: Headers

@@ -81,9 +81,8 @@ class MergeJob:
         topic, partition = self._runner.names.snapshots, self._runner.tasks[0].partition
         headers = {"job": self.job.name.encode(), "run": b"%d" % self.run}
         headers["final"] = b"%d" % snapshots.final
-        self._runner.send(
-            Outgoing(topic, partition, snapshots.kafka_keys, snapshots.values, repeat(headers))
-        )
+        _, keys, values, nbytes = snapshots
+        self._runner.send(Outgoing(topic, partition, keys, values, repeat(headers), nbytes))
 
     def flush(self) -> MergeState:
         self._dead_letters.report()

@@ -1,15 +1,16 @@
 """When each record of a file is due, if its events are to come at their own pace."""
 
 import time
+from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamapp.config.model import Job, Window
 from streamapp.config.reading import Limits, Reading
-from streamapp.drafting.fields import fields_of
+from streamapp.drafting.outline import outline
 from streamapp.drafting.sample import sample_file
-from streamapp.drafting.timing import require_clock
 from streamapp.events.batch import NO_TIME, Records
 from streamapp.events.decoder import Decoder
 from streamapp.instants import wall_time
@@ -20,19 +21,26 @@ class Pace:
         self, speed: float, name: str, first: Records, reading: Reading, field: str | None
     ) -> None:
         """Finds the time in the `first` batch, as `init` does."""
-        clock = require_clock(fields_of(sample_file(name, [first], reading).events), reading, field)
+        found = outline(sample_file(name, [first], reading), field)
+        clock = found.clock
         assert clock is not None
+        parse = {name: Reading(format=cast(Any, format)) for name, format in found.parse.items()}
         job = Job("replay", "", Window(1, 1), (), clock.source, reading=clock.reading)
+        job = replace(job, unnest=found.unnest, parse=parse)
         self._decoder, self._speed = Decoder([job], Limits()), speed
         self._origin: tuple[int, float] | None = None
 
     def due(self, records: Records) -> NDArray[np.float64]:
         """On the monotonic clock. A record with no usable time is due at once."""
         [events] = self._decoder.decode(records, now=wall_time())
-        known = events.times != NO_TIME
+        # A record of several events is due with its first.
+        times = events.times
+        if events.owners is not None:
+            times = times[np.searchsorted(events.owners, np.arange(len(records)))]
+        known = times != NO_TIME
         due = np.zeros(len(records))
         if known.any():
-            first = int(events.times[known][0])
+            first = int(times[known][0])
             origin, started = self._origin = self._origin or (first, time.monotonic())
-            due[known] = started + (events.times[known] - origin) / 1000 / self._speed
+            due[known] = started + (times[known] - origin) / 1000 / self._speed
         return due

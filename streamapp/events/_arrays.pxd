@@ -26,14 +26,22 @@ cdef inline void* address(object array, Py_ssize_t itemsize, Py_ssize_t count) e
 
 cdef inline Column column_of(object texts) except *:
     """A `Texts`, with every row checked to lie inside its data."""
+    return rows_of(texts, NULL, len(texts[1]))
+
+
+cdef inline Column rows_of(object texts, const int64_t* rows, Py_ssize_t count) except *:
+    """The same, of which only these rows are checked, and may be used."""
     cdef Column column
-    cdef Py_ssize_t row, room = len(texts[0])
+    cdef Py_ssize_t i, row, room = len(texts[0])
     cdef int32_t length
     column.rows, column.size, column.longest = len(texts[1]), 0, 0
     column.data = <const uint8_t*>address(texts[0], 1, room)
     column.starts = <const int64_t*>address(texts[1], 8, column.rows)
     column.lengths = <const int32_t*>address(texts[2], 4, column.rows)
-    for row in range(column.rows):
+    for i in range(count):
+        row = i if rows == NULL else rows[i]
+        if not 0 <= row < column.rows:
+            raise IndexError(f"no row {row}")
         length = column.lengths[row]
         if length > 0:
             if column.starts[row] < 0 or column.starts[row] > room - length:

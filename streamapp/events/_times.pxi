@@ -42,6 +42,8 @@ cdef inline int fraction(Place p, int length, int* millis) noexcept:
     millis[0] = 0
     if length < 2 or p[0] != c'.' or not is_digit(p[1]):
         return 0
+    if length >= 4 and is_digit(p[2]) & is_digit(p[3]):
+        millis[0], at = (p[1] - c'0') * 100 + (p[2] - c'0') * 10 + p[3] - c'0', 4
     while at < length and is_digit(p[at]):
         millis[0] += (p[at] - c'0') * (100 if at == 1 else 10 if at == 2 else at == 3)
         at += 1

@@ -40,7 +40,7 @@ class Unseen:
         if (decoded if fields.empty is None else decoded & ~fields.empty).any():
             self._unnest = None
         room = max(0, _SAMPLED_RECORDS - self._events) if self._paths or self._unnest else 0
-        sample = np.unique(owners[decoded][:room])
+        sample = np.array([*dict.fromkeys(owners[decoded][:room].tolist())], np.int64)
         self._events += int(decoded.sum())
         for row, data in zip(sample.tolist(), picked(records.values, sample), strict=True):
             names = [f"$header.{name}" for name, _ in records.headers(row)]

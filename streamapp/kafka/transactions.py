@@ -37,11 +37,14 @@ class Outgoing(NamedTuple):
     keys: Sequence[bytes | None]
     values: Sequence[bytes | None]
     headers: Iterable[MessageHeaders] = repeat(None)
+    #: The values' bytes, if the sender knows them.
+    size: int | None = None
 
     @property
     def nbytes(self) -> int:
         """About how much memory they take, here and in the client."""
-        return sum(map(len, filter(None, self.values))) + _MESSAGE_OVERHEAD * len(self.values)
+        size = sum(map(len, filter(None, self.values))) if self.size is None else self.size
+        return size + _MESSAGE_OVERHEAD * len(self.values)
 
 
 class Unsettled(Exception):
@@ -138,7 +141,7 @@ class Transactions:
         nbytes = sum(each.nbytes for each in messages)
         messages.reverse()
         while messages:
-            topic, partition, keys, values, headers = messages.pop()
+            topic, partition, keys, values, headers, _ = messages.pop()
             # Without callbacks or a time. Naming `headers` would make the call slower.
             unused = repeat(None), repeat(None), repeat(0)
             calls = (repeat(topic), values, keys, repeat(partition), *unused, headers)

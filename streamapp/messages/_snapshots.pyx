@@ -51,25 +51,36 @@ cdef inline uint8_t* put_piece(uint8_t* at, tuple pieces, Py_ssize_t number) noe
     return pack_raw(at, <const char*><bytes>pieces[number], len(<bytes>pieces[number]))
 
 
+cdef inline uint8_t* put_row(uint8_t* at, const Column* column, Py_ssize_t row) noexcept:
+    if column.lengths[row] <= 0:
+        return at
+    return pack_raw(at, column.data + column.starts[row], column.lengths[row])
+
+
+cdef Column beside(texts, const Column* keys) except *:
+    cdef Column column = column_of(texts)
+    if column.rows != keys.rows:
+        raise ValueError("the columns differ in length")
+    return column
+
+
 cdef tuple checked(pieces, Py_ssize_t count):
     if len(pieces) != count or not all([type(piece) is bytes for piece in pieces]):
         raise ValueError(f"it takes {count} pieces of bytes")
     return tuple(pieces)
 
 
-def write_values(keys, events, reports, given_pieces, size_t fields):
+def write_values(keys, windows, events, reports, given_pieces, size_t fields):
     cdef tuple held = tuple(reports), pieces = checked(given_pieces, fields + 1 + len(held))
-    cdef Column key_column = column_of(keys)
+    cdef Column key_column = column_of(keys), window = beside(windows, &key_column)
     cdef const int64_t* event = <int64_t*>address(events, 8, key_column.rows)
     cdef Block spans = Block(fields * sizeof(Span)), columns = Block(len(held) * sizeof(Column))
     cdef Span* field = <Span*>spans.start
     cdef Column* report = <Column*>columns.start
-    cdef Py_ssize_t i, row, room = sum(map(len, pieces)) + key_column.longest
+    cdef Py_ssize_t i, row, room = sum(map(len, pieces)) + key_column.longest + window.longest
     for i in range(len(held)):
-        report[i] = column_of(held[i])
+        report[i] = beside(held[i], &key_column)
         room += report[i].longest
-        if report[i].rows != key_column.rows:
-            raise ValueError("the columns differ in length")
     cdef Block buffer = Block(room + MOST_HEAD_BYTES * fields + MOST_NUMBER_BYTES)
     cdef uint8_t* at
     cdef list values = []
@@ -82,24 +93,22 @@ def write_values(keys, events, reports, given_pieces, size_t fields):
                 at = pack_text(at, field[i].text, field[i].size)
             else:
                 at = pack_tagged(at, 0xC0, 0, 0)
-        at = pack_int(put_piece(at, pieces, fields), max(0, event[row]))
+        at = pack_int(put_row(put_piece(at, pieces, fields), &window, row), max(0, event[row]))
         for i in range(len(held)):
-            at = put_piece(at, pieces, fields + 1 + i)
-            if report[i].lengths[row] > 0:
-                at = pack_raw(at, report[i].data + report[i].starts[row], report[i].lengths[row])
+            at = put_row(put_piece(at, pieces, fields + 1 + i), report + i, row)
         values.append((<uint8_t*>buffer.start)[:at - <uint8_t*>buffer.start])
     return values
 
 
-def write_keys(keys, given_pieces, given_order):
+def write_keys(keys, windows, given_pieces, given_order):
     cdef list order = list(given_order), written = []
     cdef Py_ssize_t i, row, fields = len(order)
     cdef tuple pieces = checked(given_pieces, fields + 1)
     if sorted(order) != list(range(fields)):
         raise ValueError("the order must name each field once")
-    cdef Column column = column_of(keys)
+    cdef Column column = column_of(keys), window = beside(windows, &column)
     # An escape takes at most six bytes, and a null four.
-    cdef Block buffer = Block(sum(map(len, pieces)) + 6 * column.longest + 4 * fields)
+    cdef Block buffer = Block(sum(map(len, pieces)) + 6 * column.longest + 4 * fields + window.longest)
     cdef Block spans = Block(fields * sizeof(Span))
     cdef Span* field = <Span*>spans.start
     cdef uint8_t* at
@@ -108,7 +117,7 @@ def write_keys(keys, given_pieces, given_order):
         at = <uint8_t*>buffer.start
         for i in range(fields):
             at = put_json(put_piece(at, pieces, i), field[<Py_ssize_t>order[i]])
-        at = put_piece(at, pieces, fields)
+        at = put_row(put_piece(at, pieces, fields), &window, row)
         written.append((<uint8_t*>buffer.start)[:at - <uint8_t*>buffer.start])
     return written
 

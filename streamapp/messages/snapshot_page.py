@@ -1,8 +1,9 @@
-"""Many keys' snapshots of one window, written from columns. Each is what snapshot.py writes."""
+"""Many keys' snapshots written from columns. Each is what snapshot.py writes."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
 from msgspec.json import encode as json
 from msgspec.msgpack import encode as packed
 
@@ -11,41 +12,54 @@ from streamapp.messages._snapshots import write_keys, write_values
 from streamapp.messages.snapshot import VERSION
 
 _SNAPSHOT_FIELDS = 9
+_WINDOW_BYTES = 48
 
 
 class SnapshotPage(NamedTuple):
     final: bool
     kafka_keys: list[bytes]
     values: list[bytes]
+    #: About how many bytes the values have.
+    nbytes: int
 
 
 def write_page(
     job: str,
-    window: tuple[int, int],
+    windows: Sequence[tuple[int, int]],
     final: bool,
     key_names: Sequence[str],
     keys: Texts,
     events: Ints,
     reports: Mapping[str, Texts],
+    places: Ints | None = None,
 ) -> SnapshotPage:
-    """`keys` are as `Events.keys` has them, and each metric's `reports` are in msgpack."""
-    start, end = window
+    """`keys` are as `Events.keys` has them, and each metric's `reports` are in msgpack.
+
+    `places` says which of the windows each is of, if there are several.
+    """
+    places = np.zeros(len(events), np.int64) if places is None else places
+    spans = (
+        _entries(start=start, end=end, final=final) + packed("events") for start, end in windows
+    )
     pieces = [_map(_SNAPSHOT_FIELDS) + _entries(v=VERSION, type="snapshot", job=job)]
     pieces[-1] += packed("key") + _map(len(key_names))
     for name in key_names:
         pieces[-1:] = pieces[-1] + packed(name), b""
-    pieces[-1] += _entries(start=start, end=end, final=final) + packed("events")
     pieces += map(packed, reports)
     first_metric = len(key_names) + 1
     pieces[first_metric] = packed("metrics") + _map(len(reports)) + pieces[first_metric]
-    values = write_values(keys, events, list(reports.values()), pieces, len(key_names))
+    values = write_values(
+        keys, Texts.of(spans).take(places), events, [*reports.values()], pieces, len(key_names)
+    )
+    nbytes = len(values) * (sum(map(len, pieces)) + _WINDOW_BYTES)
+    nbytes += sum(int(column.lengths.sum()) for column in (keys, *reports.values()))
 
     order = sorted(range(len(key_names)), key=key_names.__getitem__)
     pieces = [b"[%s,{" % json(job)]
     for place, field in enumerate(order):
         pieces[-1:] = pieces[-1] + b"," * bool(place) + json(key_names[field]) + b":", b""
-    pieces[-1] += b"},%d,%d]" % window
-    return SnapshotPage(final, write_keys(keys, pieces, order), values)
+    tails = Texts.of(b"},%d,%d]" % window for window in windows).take(places)
+    return SnapshotPage(final, write_keys(keys, tails, pieces, order), values, nbytes)
 
 
 def _entries(**fields: object) -> bytes:

@@ -10,7 +10,7 @@ from cpython.mem cimport PyMem_Calloc, PyMem_Free, PyMem_Realloc
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcmp, memcpy
 
-from streamapp.events._arrays cimport Column, address, column_of
+from streamapp.events._arrays cimport Column, address, column_of, rows_of
 
 from sketches.columns import Groups, Texts
 
@@ -93,10 +93,10 @@ cdef class KeyIndex:
         return Texts(np.frombuffer(self.texts[:self.text_used], np.uint8), starts, lengths)
 
     def group(self, keys, rows=None):
-        cdef Column column = column_of(keys)
-        rows = np.arange(column.rows) if rows is None else rows
+        rows = np.arange(len(keys[1])) if rows is None else rows
         cdef Py_ssize_t i, count = len(rows)
         cdef const int64_t* row = <int64_t*>address(rows, 8, count)
+        cdef Column column = rows_of(keys, row, count)
         work = np.empty(count, np.uint32)
         numbers, order = np.empty(count, np.int64), np.empty(count, np.int64)
         bounds = np.zeros(count + 2, np.int64)
@@ -107,8 +107,6 @@ cdef class KeyIndex:
         cdef int64_t first = self.groups, groups
         cdef Key* key
         for i in range(count):
-            if not 0 <= row[i] < column.rows:
-                raise IndexError(f"no row {row[i]}")
             noted[i] = hash_text(text_at(&column, row[i]), max(0, column.lengths[row[i]])) >> 32
         for i in range(count):
             if i + 16 < count and self.mask >> 14:  # a table this large is not in the cache

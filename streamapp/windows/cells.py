@@ -86,11 +86,14 @@ class Cells(NamedTuple):
         sizes = self.keys.lengths.astype(np.int64) + framing * len(self.sketches) + 16
         for column in self.sketches:
             sizes += column.lengths
+        if 0 < sizes.sum() <= SEGMENT_BYTES:
+            yield self.segment(), int(self.events.sum())
+            return
         ends, first = np.cumsum(sizes), 0
         while first < len(ends):
             limit = ends[first] - sizes[first] + SEGMENT_BYTES
             stop = max(first + 1, int(np.searchsorted(ends, limit, "right")))
-            part = self if stop - first == len(ends) else self.take(np.arange(first, stop))
+            part = self.take(np.arange(first, stop))
             yield part.segment(), int(part.events.sum())
             first = stop
 
@@ -118,6 +121,18 @@ class ByKey(NamedTuple):
         chosen = np.arange(len(index) if only is None else wanted)
         groups = Groups(order, spans[0, chosen], spans[1, chosen])
         return cls(index.keys().take(chosen), sums(cells.events, groups), cells, groups)
+
+    @classmethod
+    def within(cls, cells: Cells, labels: Ints) -> tuple["ByKey", Ints]:
+        """A group for each label and key, in the order of the labels. Also each group's label."""
+        numbers, (order, starts, stops) = KeyIndex().group(cells.keys)
+        by_label = np.argsort(labels[order], kind="stable")
+        order, keys = order[by_label], np.repeat(numbers, stops - starts)[by_label]
+        starts = np.flatnonzero(np.diff(keys, prepend=-1) | np.diff(labels[order], prepend=-1))
+        groups, firsts = Groups(order, starts, np.append(starts[1:], len(order))), order[starts]
+        return cls(cells.keys.take(firsts), sums(cells.events, groups), cells, groups), labels[
+            firsts
+        ]
 
     @property
     def skipped(self) -> Ints | None:

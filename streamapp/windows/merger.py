@@ -3,7 +3,9 @@
 from collections.abc import Callable, Iterator
 
 import msgspec
+import numpy as np
 
+from sketches.columns import Ints
 from streamapp.config.model import Job
 from streamapp.instants import EventTime
 from streamapp.messages.snapshot_page import SnapshotPage, write_page
@@ -75,13 +77,16 @@ class Merger:
         """The closed windows in order, a shard at a step. Steps may be left untaken."""
         progress, pages = self._progress, self._pages
         while (window := self._next_closed()) is not None:
+            if len(few := self._small_windows(window)) > 1:
+                yield self._finals_together(few)
+                continue
             panes = self._grid.panes(window)
             shift = 32 - pages.depth
             shard = Shard(pages.depth, progress.cursor >> shift)
             cells = pages.cells(self._sliding.closed(panes, shard))
             left_behind = pages.panes(range(panes.start - self._memory, panes.start))
             earlier = pages.cells(pages.read(left_behind, shard)).keys if left_behind else None
-            snapshots = self._snapshots(ByKey.of(cells, also=earlier), panes, final=True)
+            snapshots = self._snapshots(ByKey.of(cells, also=earlier), [panes], final=True)
             del cells, earlier
             self._fit_depth(snapshots)
             progress.window, progress.cursor = window, shard.number + 1 << shift
@@ -111,9 +116,26 @@ class Merger:
                 keys = pages.cells(pages.read(fresh, shard, changes=True)).keys
                 if len(keys.starts):
                     by_key = ByKey.of(pages.cells(self._sliding.peek(panes, shard)), only=keys)
-                    yield self._snapshots(by_key, panes, final=False)
+                    yield self._snapshots(by_key, [panes], final=False)
             for pane in fresh:
                 pages.shown(pane)
+
+    def _small_windows(self, first: int) -> list[int]:
+        """Closed tumbling windows from that one on, which fit in one step. Each step has a cost."""
+        progress, pages = self._progress, self._pages
+        plain = self._grid.size == 1 and not (self._memory or pages.depth or progress.cursor)
+        return (
+            pages.first_few(progress.sealed or 0, 1 / 4) if plain and pages.first() == first else []
+        )
+
+    def _finals_together(self, windows: list[int]) -> SnapshotPage:
+        stored = [self._pages.read([window], Shard(0, 0)) for window in windows]
+        counts = [sum(map(codec.count_cells, segments)) for segments in stored]
+        cells = self._pages.cells([segment for segments in stored for segment in segments])
+        by_key, places = ByKey.within(cells, np.repeat(np.arange(len(windows)), counts))
+        snapshots = self._snapshots(by_key, [*map(self._grid.panes, windows)], True, places)
+        self._leave(windows[-1])
+        return snapshots
 
     def _unpublished(self, window: int) -> int:
         return window if self._progress.window is None else max(window, self._progress.window)
@@ -126,7 +148,7 @@ class Merger:
         return window if self._grid.panes(window).stop <= sealed else None
 
     def _fit_depth(self, finals: SnapshotPage) -> None:
-        fullness = load(sum(map(len, finals.values)), len(finals.values))
+        fullness = load(finals.nbytes, len(finals.values))
         self._fullest = max(self._fullest, fullness)
         self._pages.deepen(fullness / 2, len(finals.values))
 
@@ -142,8 +164,10 @@ class Merger:
             pages.depth = max(0, pages.depth - 1)
         self._fullest = 0.0
 
-    def _snapshots(self, by_key: ByKey, panes: range, final: bool) -> SnapshotPage:
-        window = self._grid.edge(panes.start), self._grid.edge(panes.stop)
+    def _snapshots(
+        self, by_key: ByKey, windows: list[range], final: bool, places: Ints | None = None
+    ) -> SnapshotPage:
+        spans = [(self._grid.edge(panes.start), self._grid.edge(panes.stop)) for panes in windows]
         parts, job, skipped = by_key.cells.sketches, self._job, by_key.skipped
         reports = {
             name: self._metrics[index].report_groups(
@@ -151,4 +175,6 @@ class Merger:
             )
             for name, index in self._names
         }
-        return write_page(job.name, window, final, [*job.key], by_key.keys, by_key.events, reports)
+        return write_page(
+            job.name, spans, final, [*job.key], by_key.keys, by_key.events, reports, places
+        )

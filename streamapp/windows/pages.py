@@ -25,6 +25,7 @@ PAGE_BYTES = 4 * 2**20
 PAGE_CELLS = 16_384
 PAGE_SEGMENTS = 24
 _MAX_DEPTH = 20
+_MOST_AT_ONCE = 256
 
 #: After the job's prefix: pane + 2^63, depth, shard, serial number.
 _KEY = struct.Struct(">QBIQ")
@@ -83,6 +84,15 @@ class Pages:
 
     def first(self) -> int | None:
         return self._order[0] if self._order else None
+
+    def first_few(self, before: int, most: float) -> list[int]:
+        """The earliest panes before that one, as long as their load together is at most so much."""
+        found, total = [], 0.0
+        for pane in heapq.nsmallest(_MOST_AT_ONCE, self._order):
+            if pane >= before or (total := total + _load([*self._segments(pane)])) > most:
+                break
+            found.append(pane)
+        return found
 
     def deepen(self, fullness: float, cells: int) -> None:
         """Halve the shards if this one is too full. A few huge cells gain nothing by that."""

@@ -7,7 +7,7 @@ import pytest
 from streamapp.config.load import load_config
 from streamapp.errors import ConfigError
 from streamapp.sql.database import connect
-from tests.events.jobs import decode, details, fates, items, texts
+from tests.events.jobs import NOW, decode, decoder, details, fates, items, records, texts
 
 X = {"x": {"kind": "top", "field": "x"}}
 
@@ -211,3 +211,9 @@ assert streamapp.simulate({json.dumps({"jobs": [job]})}, [{{"x": 1}}]).snapshots
 print(*sys.modules.keys() & {{"duckdb", "nanoarrow", "re2", "maxminddb", "opentelemetry"}})
 """
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "\n"
+
+
+def test_a_row_that_fails_is_null_alone_in_this_batch_and_the_next():
+    reader = decoder({"fields": {"x": "10 // n"}, "metrics": X})
+    for numbers, results in (([1, 2], ["10", "5"]), ([5, 0], ["2", None]), ([0, 1], [None, "10"])):
+        assert items(reader.decode(records(*({"n": n} for n in numbers)), NOW)[0]) == results

@@ -35,25 +35,30 @@ def text_array(column: Texts) -> Any:
     return array("VARCHAR", column.lengths > 0, ends, data)
 
 
-class Table:
-    """DuckDB may read it any number of times."""
+def batch(arrays: Mapping[str, Any], rows: int) -> Any:
+    schema = na.struct({name: each.schema for name, each in arrays.items()})
+    return na.c_array_from_buffers(
+        schema, rows, [None], children=arrays.values(), validation_level="none"
+    )
 
-    def __init__(self, arrays: Mapping[str, Any], rows: int) -> None:
-        self._schema = na.c_schema(na.struct({name: each.schema for name, each in arrays.items()}))
-        self._batch = na.c_array_from_buffers(
-            self._schema, rows, [None], children=arrays.values(), validation_level="none"
-        )
+
+class Table:
+    """DuckDB is told of it once, and reads whichever `batch` it has at the time."""
+
+    def __init__(self, schema: Any) -> None:
+        self._schema = schema
+        self.batch: Any = None
 
     def __arrow_c_schema__(self) -> Any:
         return self._schema.__arrow_c_schema__()
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> Any:
-        return na.c_array_stream(self._batch).__arrow_c_stream__()
+        return na.c_array_stream(self.batch).__arrow_c_stream__()
 
 
 def columns_of(result: Any) -> list[Texts]:
     """Of a result with rows, whose columns are VARCHAR, BIGINT, or TINYINT for true and false."""
-    batches = [list(map(_texts, batch.children)) for batch in na.c_array_stream(result)]
+    batches = [list(map(_texts, each.children)) for each in na.c_array_stream(result)]
     return [stacked(parts) for parts in zip(*batches, strict=True)]
 
 

@@ -36,6 +36,9 @@ class Queries:
         self._connection = connect(reading.timezone)
         self._selected = cache(self._select)
         self._failures = 0
+        #: TRY costs a quarter more, so it is used only once a row has failed without it.
+        self._guarded = False
+        self._tables: dict[tuple[str, ...], arrow.Table] = {}
 
     def run(self, column: Callable[[Value], Texts], near: Ints) -> list[Texts]:
         self._failures = 0
@@ -66,11 +69,12 @@ class Queries:
         columns = zip(self._inputs, read, types, strict=True)
         arrays = {each.name: _array(its, kind, rows) for each, its, kind in columns}
         arrays = arrays or {"none": _array(no_values(count), "TINYINT", _ALL)}
-        selected = self._selected(tuple(types))
         try:
-            self._connection.register("batch", arrow.Table(arrays, count))
-            return arrow.columns_of(self._connection.sql(f"SELECT {selected} FROM batch"))
+            return self._asked(tuple(types), arrow.batch(arrays, count))
         except (duckdb.Error, RuntimeError) as error:
+            if not self._guarded:
+                self._guarded = True
+                return self._computed(read, types, rows, count)
             # TRY lets a few errors through, such as a result too large for memory.
             self._failures += 1
             if self._failures == 1:
@@ -81,9 +85,21 @@ class Queries:
             results = [self._computed(read, types, half, len(half)) for half in halves]
             return [stacked(parts) for parts in zip(*results, strict=True)]
 
-    def _select(self, types: tuple[str, ...]) -> str:
+    def _asked(self, types: tuple[str, ...], batch: Any) -> list[Texts]:
+        name = f"batch{[*self._tables, types].index(types)}"
+        if types not in self._tables:
+            self._tables[types] = arrow.Table(batch.schema)
+            self._connection.register(name, self._tables[types])
+        self._tables[types].batch = batch
+        try:
+            selected = self._selected(types, self._guarded)
+            return arrow.columns_of(self._connection.sql(f"SELECT {selected} FROM {name}"))
+        finally:
+            self._tables[types].batch = None
+
+    def _select(self, types: tuple[str, ...], guarded: bool) -> str:
         columns = {each.name: kind for each, kind in zip(self._inputs, types, strict=True)}
-        outputs = (_output(query.sql, columns) for query in self.queries)
+        outputs = (_output(query.sql, columns, guarded) for query in self.queries)
         return ", ".join(f"{output} AS r{at}" for at, output in enumerate(outputs))
 
 
@@ -99,20 +115,20 @@ def _array(read: Any, sql_type: str, rows: Any) -> Any:
     return arrow.text_array(read.take(rows))
 
 
-def _output(sql: str, columns: dict[str, str]) -> str:
+def _output(sql: str, columns: dict[str, str], guarded: bool) -> str:
     """It spells a number as a field's is spelled: 1.5, and 2 with no point."""
     try:
         kind = type_of(sql, columns)
     except Mistake:  # a fraction where a function takes a whole number
         return "NULL::VARCHAR"
+    x = f"TRY({sql})" if guarded else f"({sql})"
     if kind == "BOOLEAN":
-        return f"TRY({sql})::TINYINT"
+        return f"{x}::TINYINT"
     if kind in ("TINYINT", "SMALLINT", "INTEGER", "BIGINT"):
-        return f"TRY({sql})::BIGINT"
+        return f"{x}::BIGINT"
     if kind.startswith("DECIMAL") and not kind.endswith(",0)"):
-        return f"rtrim(rtrim(TRY({sql})::VARCHAR, '0'), '.')"
+        return f"rtrim(rtrim({x}::VARCHAR, '0'), '.')"
     if kind in ("FLOAT", "DOUBLE"):
-        x = f"TRY({sql})"
         whole = f"CASE WHEN {x} = trunc({x}) THEN TRY_CAST({x} AS HUGEINT)::VARCHAR END"
         return f"CASE WHEN isfinite({x}) THEN coalesce({whole}, {x}::VARCHAR) END"
-    return f"TRY(({sql})::VARCHAR)"
+    return f"{x}::VARCHAR"
