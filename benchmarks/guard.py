@@ -16,11 +16,16 @@ _GAINS = {
     "tenth-bad": 1.4,
     "worst": 4,
 }
+#: The suites whose jobs the first release cannot run.
+_LATER = ("sql", "unnest", "nested-json", "nginx", "lookup")
 
 
 def against(release: Release, suite: str, targets: list[Target]) -> list[Target]:
     """One for each case of the suite in which a plain worker reads a backlog."""
-    gain = _GAINS.get(suite, 1) if release.commit == FIRST_RELEASE else 1
+    is_first = release.commit == FIRST_RELEASE
+    if is_first and suite in _LATER:
+        return []
+    gain = _GAINS.get(suite, 1) if is_first else 1
     return [
         Target(
             f"{case.name}: speed against {release.commit}",

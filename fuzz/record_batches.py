@@ -81,7 +81,7 @@ def check_lz4(block: bytes) -> None:
 
 
 def one_input(data: bytes) -> None:
-    """The first byte is the number of records, and the rest is their bytes. 0 is for an LZ4 block."""
+    """A number of records, and then their bytes; or 0, and then an LZ4 block."""
     if len(data) < 2:
         return
     if not data[0]:

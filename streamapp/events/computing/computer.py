@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +11,6 @@ from streamapp.config.reading import Reading
 from streamapp.events.columns import UNUSABLE
 from streamapp.events.computing.functions import functions_for
 from streamapp.sql.steps import Call, Query, Value, within
-
-if TYPE_CHECKING:
-    from streamapp.events.computing.queries import Queries
 
 
 class Computer:
@@ -26,7 +23,7 @@ class Computer:
         for step in steps:
             if isinstance(step, Query):
                 rounds.setdefault(_depth(step), []).append(step)
-        self._rounds: dict[Query, Queries] = {}
+        self._rounds: dict[Query, Any] = {}
         for queries in rounds.values():
             from streamapp.events.computing.queries import Queries  # which loads DuckDB
 
