@@ -6,6 +6,9 @@ const short = new Intl.NumberFormat(undefined, { notation: "compact", maximumSig
 const share = new Intl.NumberFormat(undefined, { style: "percent", minimumFractionDigits: 1 });
 
 export const number = (n) => (n === null ? "–" : (Math.abs(n) < 100 ? small : whole).format(n));
+/** How to show the sums of a metric that may have decimal places. */
+export const sums = ({ decimals }) => (decimals
+  ? new Intl.NumberFormat(undefined, { minimumFractionDigits: decimals }).format : number);
 export const compact = (n) => short.format(n);
 export const percent = (n) => share.format(n);
 

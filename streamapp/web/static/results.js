@@ -1,7 +1,7 @@
 // Every metric's result for one key in one window.
 
 import { byId, el, fill, muted } from "./dom.js";
-import { bounds, number, percent, span, visible } from "./format.js";
+import { bounds, number, percent, span, sums, visible } from "./format.js";
 
 const row = (tag, ...cells) => el("tr", {}, ...cells.map((cell) => el(tag, {}, cell)));
 
@@ -15,16 +15,18 @@ function itemCell(item, attributes = {}) {
   return el("td", { class: "clip", title: text, ...attributes }, text);
 }
 
-function heavyHitters(name, { items, total, unlisted_upper: rest }) {
+function heavyHitters(name, report) {
+  const { items, total, unlisted_upper: rest } = report;
+  const show = sums(report);
   const rows = items.map((item) => {
     const cell = itemCell(item.item, { class: "clip share" });
     for (const bound of ["lower", "upper"]) {
       cell.style.setProperty(`--${bound}`, `${(100 * item[bound]) / total}%`);
     }
-    return el("tr", {}, cell, el("td", {}, number(item.estimate)),
-      el("td", { class: "muted" }, bounds(item)), el("td", {}, percent(item.estimate / total)));
+    return el("tr", {}, cell, el("td", {}, show(item.estimate)),
+      el("td", { class: "muted" }, bounds(item, show)), el("td", {}, percent(item.estimate / total)));
   });
-  const note = rest ? `Any other item: at most ${number(rest)}` : null;
+  const note = rest ? `Any other item: at most ${show(rest)}` : null;
   return table([name, "estimate", "bounds", "share"], rows, note);
 }
 
@@ -43,7 +45,7 @@ function single(name, report) {
   const line = (value, note) => el("span", {}, `${name} `, el("b", {}, value), " ", muted(note));
   if ("estimate" in report) {
     const sure = report.lower === report.upper ? "" : ` at ${number(100 * report.confidence)}%`;
-    return line(number(report.estimate), bounds(report) + sure);
+    return line(sums(report)(report.estimate), bounds(report, sums(report)) + sure);
   }
   if ("max_error" in report) {
     return line(number(report.total), `in all; any item within ${number(report.max_error)}`);
@@ -66,6 +68,8 @@ export function showResults(job, window, pinned, first) {
     muted(window.final ? "final" : "still open"));
   fill(byId("results"),
     el("p", { class: "numbers" }, el("span", {}, "events ", el("b", {}, number(window.events))),
-      ...reports.map(([name, report]) => single(name, report))),
+      ...reports.map(([name, report]) => single(name, report)),
+      ...reports.map(([name, { skipped }]) => (skipped
+        ? muted(`${name} skipped ${number(skipped)} with no usable value`) : null))),
     ...reports.map(([name, report]) => listing(name, report)));
 }
