@@ -22,7 +22,7 @@ from streamapp.engine.recovery import HEAD_KEY, Head, Recovery, last_head
 from streamapp.engine.table import TablePartition
 from streamapp.errors import StreamappError
 from streamapp.kafka.internals.fetcher import Fetcher
-from streamapp.kafka.transactions import TIMEOUT_SECONDS, Outgoing, Transactions
+from streamapp.kafka.transactions import Outgoing, Transactions
 
 _BARRIER_KEY = b"barrier"
 
@@ -61,8 +61,7 @@ class Checkpoints:
         await self._transactions.fence()
         barriers = dict.fromkeys(self._ids)
         self._written = await self._transactions.commit([], self.changelog, _BARRIER_KEY, barriers)
-        others = list(self._ids.items())[1:]
-        await asyncio.gather(*(fetcher.fence(name, TIMEOUT_SECONDS) for _, name in others))
+        await self._transactions.fence_others([*self._ids.values()][1:])
         heads = await asyncio.gather(*(self._restore(fetcher, each) for each in self._ids))
         if any(head and head.revision > self._manifest.revision for head in heads):
             raise StreamappError(

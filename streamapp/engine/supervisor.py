@@ -136,7 +136,7 @@ class Supervisor:
         changelog = topics.changelog_of(self._kafka, duty.topic)
         with (
             self._table(duty) as table,
-            closing(Transactions(self._kafka, ids[min(ids)])) as writer,
+            closing(Transactions(context.fetcher.client, self._kafka, ids[min(ids)])) as writer,
         ):
             checkpoints = Checkpoints(writer, ids, table, changelog, context.setup.manifest)
             runner = self._runners[duty] = Runner(context, role, checkpoints)

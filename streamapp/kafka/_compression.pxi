@@ -92,7 +92,10 @@ cdef Py_ssize_t small_lz4_block(Bytes block, Bytes out) noexcept:
         length = lz4_length(token >> 4, &at, end)
         if length > end - at or length + 16 > last - to:
             return -1
-        memcpy(to, at, 16) if length <= 16 <= end - at else memcpy(to, at, length)
+        if length <= 16 <= end - at:
+            memcpy(to, at, 16)
+        else:
+            memcpy(to, at, length)
         at, to = at + length, to + length
         if end - at < 2:
             return to - out.start if at == end else -1

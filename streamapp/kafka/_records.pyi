@@ -1,4 +1,5 @@
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,3 +55,15 @@ def decompress_into(codec: int, data: memoryview, out: memoryview) -> int:
 
 def read_headers(data: NDArray[np.uint8], start: int) -> list[tuple[str, bytes | None]]:
     """The headers of the record whose value ends here."""
+
+class RecordWriter:
+    """Gathers records until they have about `limit` bytes."""
+
+    def __init__(self, limit: int) -> None: ...
+    def add(
+        self, keys: list[bytes | None], values: list[bytes | None], headers: Iterator[Any], row: int
+    ) -> int:
+        """From that row on, while they fit. Returns the first that did not, or else the end."""
+
+    def take(self) -> tuple[int, bytes]:
+        """How many records it had, and those compressed. It is then empty."""

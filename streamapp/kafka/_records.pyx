@@ -1,5 +1,5 @@
 # cython: boundscheck=False, wraparound=False, initializedcheck=False, auto_pickle=False
-"""Kafka's records, from the batches of a fetch into columns."""
+"""Kafka's records, from the batches of a fetch into columns, and from messages into batches."""
 
 import cramjam
 import google_crc32c
@@ -7,6 +7,7 @@ import numpy as np
 
 cimport cython
 from cpython.buffer cimport PyBUF_READ, PyBUF_WRITE
+from cpython.mem cimport PyMem_Free, PyMem_Realloc
 from cpython.memoryview cimport PyMemoryView_FromMemory
 from libc.stdint cimport INT64_MIN, int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memcmp, memcpy
@@ -116,6 +117,7 @@ cdef Py_ssize_t index_records(
 
 include "_compression.pxi"
 include "_batches.pxi"
+include "_writing.pxi"
 
 
 def read_headers(const uint8_t[::1] data, Py_ssize_t start):

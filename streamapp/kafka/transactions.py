@@ -1,32 +1,22 @@
-"""One runner's transactional producer."""
+"""One runner's transactions: messages into batches, and those to Kafka, all or none."""
 
 import asyncio
 from collections import deque
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import repeat
-from typing import Any, NamedTuple, TypeVar
-
-from confluent_kafka import KafkaError, KafkaException, Producer
+from typing import Any, NamedTuple
 
 from streamapp.config.cluster import Kafka
-from streamapp.errors import StreamappError
-from streamapp.kafka.clients import confluent_settings
+from streamapp.kafka._records import RecordWriter
+from streamapp.kafka.internals.producer import Batch, Partition, Producer, Unsettled
 
-T = TypeVar("T")
+__all__ = ["MessageHeaders", "Outgoing", "Transactions", "Unsettled"]
 
-TIMEOUT_SECONDS = 30
-#: When no batch is confirmed for this long, the full ones have all gone out.
-_LULL_SECONDS = 0.03
-_FORBIDDEN = (
-    KafkaError.TOPIC_AUTHORIZATION_FAILED,
-    KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED,
-    KafkaError.CLUSTER_AUTHORIZATION_FAILED,
-)
-
+#: About how much is sent before the answers are waited for.
+_ROUND_BYTES = 2 * 2**20
 
 MessageHeaders = Sequence[tuple[str, bytes | None]] | dict[str, bytes] | None
-_MESSAGE_OVERHEAD = 400
+_MESSAGE_OVERHEAD = 200
 
 
 class Outgoing(NamedTuple):
@@ -42,42 +32,30 @@ class Outgoing(NamedTuple):
 
     @property
     def nbytes(self) -> int:
-        """About how much memory they take, here and in the client."""
+        """About how much memory they take."""
         size = sum(map(len, filter(None, self.values))) if self.size is None else self.size
         return size + _MESSAGE_OVERHEAD * len(self.values)
 
 
-class Unsettled(Exception):
-    """The task was fenced, or cannot know whether its commit held. Only recovery can tell."""
-
-
 class Transactions:
-    """Each call blocks a thread of its own. After any error, the object is of no further use."""
+    """`client` is a fetcher's. After any error, the object is of no further use."""
 
-    def __init__(self, kafka: Kafka, transactional_id: str) -> None:
-        self._thread = ThreadPoolExecutor(1, "transactions")
+    def __init__(self, client: Any, kafka: Kafka, transactional_id: str) -> None:
+        self._producer = Producer(client, transactional_id)
         self._batch_bytes = min(1_000_000, kafka.max_message_bytes // 2)
-        self._producer: Any = Producer(
-            confluent_settings(kafka)
-            | {
-                "transactional.id": transactional_id,
-                "transaction.timeout.ms": TIMEOUT_SECONDS * 1000,
-                "message.max.bytes": kafka.max_message_bytes,
-                "batch.size": self._batch_bytes,
-                "compression.type": "lz4",
-                # A checkpoint is written whole and then flushed, and its size is bounded.
-                "linger.ms": 5000,
-                "queue.buffering.max.messages": 2**31 - 1,
-                "queue.buffering.max.kbytes": 2**21,
-                "retry.backoff.ms": 20,
-                "reconnect.backoff.max.ms": 1000,
-                "socket.nagle.disable": True,
-            }
-        )
 
     async def fence(self) -> None:
         """End the former owner's open transaction, and shut it out from any other."""
-        await self._call(lambda: self._producer.init_transactions(10))
+        await self._producer.start()
+
+    async def fence_others(self, transactional_ids: Iterable[str]) -> None:
+        """The same for ids that we do not write under."""
+        fencing = [asyncio.create_task(self._producer.fence(name)) for name in transactional_ids]
+        try:
+            await asyncio.gather(*fencing)
+        finally:
+            for task in fencing:
+                task.cancel()
 
     async def commit(
         self,
@@ -92,88 +70,52 @@ class Transactions:
         It writes all or none, and returns the offsets of those values. If one lands after its
         `latest` offset, it writes none and raises Unsettled.
         """
-        return await self._call(lambda: self._commit(messages, topic, key, values, latest or {}))
-
-    def close(self) -> None:
-        self._thread.submit(self._discard)
-        self._thread.shutdown(wait=False)
-
-    def _discard(self) -> None:
-        self._producer.purge(blocking=False)
-        self._producer.poll(0)
-        self._producer = None
-
-    def _commit(
-        self,
-        messages: list[Outgoing],
-        topic: str,
-        key: bytes,
-        values: Mapping[int, bytes | None],
-        latest: Mapping[int, int],
-    ) -> dict[int, int]:
-        producer = self._producer
-        offsets: dict[int, int] = {}
-
-        def landed(error: KafkaError | None, message: Any) -> None:
-            if error is None and message.offset() is not None and message.offset() >= 0:
-                offsets[message.partition()] = message.offset()
-
-        producer.begin_transaction()
-        if self._produce(messages) > self._batch_bytes:
-            # While it flushes, librdkafka spins for as long as a batch waits behind another.
-            while producer.poll(_LULL_SECONDS):
-                pass
-        for partition, value in values.items():
-            producer.produce(topic, value, key, partition, on_delivery=landed)
-        if latest:
-            producer.flush(TIMEOUT_SECONDS)
-            if overtaken := [p for p, at in latest.items() if offsets.get(p, at + 1) > at]:
-                producer.abort_transaction(TIMEOUT_SECONDS)
-                cause = "was written by another" if overtaken[0] in offsets else "took no record"
-                raise Unsettled(f"partition {overtaken[0]} of {topic} {cause}")
-        producer.commit_transaction(TIMEOUT_SECONDS)
-        if len(offsets) < len(values):
-            raise Unsettled("the broker did not say where it wrote the checkpoint")
+        messages += (Outgoing(topic, each, [key], [value]) for each, value in values.items())
+        written = await self._write(messages)
+        offsets = {partition: written[topic, partition] for partition in values}
+        overtaken = [
+            partition for partition, at in (latest or {}).items() if offsets[partition] > at
+        ]
+        await self._producer.end(commit=not overtaken)
+        if overtaken:
+            raise Unsettled(f"partition {overtaken[0]} of {topic} was written by another")
         return offsets
 
-    def _produce(self, messages: list[Outgoing]) -> int:
-        """Returns about how many bytes they have."""
-        nbytes = sum(each.nbytes for each in messages)
-        messages.reverse()
+    def close(self) -> None:
+        self._producer.close()
+
+    async def _write(self, messages: list[Outgoing]) -> dict[Partition, int]:
+        """In a new transaction. Returns the offset of each partition's last message."""
+        queues: dict[Partition, deque[Outgoing]] = {}
         while messages:
-            topic, partition, keys, values, headers, _ = messages.pop()
-            # Without callbacks or a time. Naming `headers` would make the call slower.
-            unused = repeat(None), repeat(None), repeat(0)
-            calls = (repeat(topic), values, keys, repeat(partition), *unused, headers)
-            deque(map(self._producer.produce, *calls), 0)
-        return nbytes
-
-    async def _call(self, blocking: Callable[[], T]) -> T:
-        try:
-            return await asyncio.get_running_loop().run_in_executor(
-                self._thread, _unwrapped, blocking
-            )
-        except KafkaException as failure:
-            error = failure.args[0]
-            if error.code() in _FORBIDDEN:
-                raise StreamappError(
-                    f"Kafka refused a write: {error.str()}. "
-                    "`streamapp check` lists the ACLs that are needed."
-                ) from None
-            if error.code() == KafkaError.MSG_SIZE_TOO_LARGE:
-                raise StreamappError(
-                    f"Kafka refused a write: {error.str()}. Give the app's topics a "
-                    "max.message.bytes of at least kafka.max_message_bytes."
-                ) from None
-            raise Unsettled(error.str()) from None
+            if (each := messages.pop()).values:
+                queues.setdefault((each.topic, each.partition), deque()).appendleft(each)
+        await self._producer.begin(queues)
+        turns = deque((to, batches_of(queue, self._batch_bytes)) for to, queue in queues.items())
+        offsets: dict[Partition, int] = {}
+        while turns:  # a request takes one batch for a partition
+            due, nbytes = {}, 0
+            for _ in range(len(turns)):
+                partition, batches = turn = turns.popleft()
+                if (batch := next(batches, None)) is not None:
+                    turns.append(turn)
+                    due[partition], nbytes = batch, nbytes + len(batch[1])
+                if nbytes >= _ROUND_BYTES:
+                    break
+            offsets |= await self._producer.write(due)
+        return offsets
 
 
-def _unwrapped(blocking: Callable[[], T]) -> T:
-    """A fatal error that the client logs while it raises it comes out as a SystemError."""
-    try:
-        return blocking()
-    except SystemError as error:
-        cause = error.__cause__
-        while isinstance(cause, SystemError):
-            cause = cause.__cause__
-        raise cause if isinstance(cause, KafkaException) else error from None
+def batches_of(queue: deque[Outgoing], limit: int) -> Iterator[Batch]:
+    """Empties the queue. A batch has about `limit` bytes at most, or a single message."""
+    writer = RecordWriter(limit)
+    while queue:
+        messages, row = queue.popleft(), 0
+        keys, values, headers = list(messages.keys), list(messages.values), iter(messages.headers)
+        if len(keys) != len(values):
+            raise ValueError("each message needs a key and a value")
+        while (row := writer.add(keys, values, headers, row)) < len(values):
+            yield writer.take()
+    last = writer.take()
+    del writer  # or each partition would keep its buffer to the end of the round
+    yield last

@@ -26,7 +26,7 @@ def tune_process(memory: int) -> None:
 def _tune_glibc(memory: int) -> None:
     """Each fetch takes buffers of megabytes, which it would hand back and have zeroed again.
 
-    It would also keep a heap for each of the producers' many threads.
+    It would also keep a heap for each of the libraries' threads.
     """
     mallopt = ctypes.CDLL(None).mallopt
     mallopt(_MMAP_THRESHOLD, 16 * 2**20)

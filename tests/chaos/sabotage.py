@@ -17,8 +17,7 @@ from streamapp.cli import main
 from streamapp.engine.checkpoint import Checkpoints
 from streamapp.engine.membership import Membership
 from streamapp.engine.recovery import Recovery
-from streamapp.kafka.internals.fetcher import Fetcher
-from streamapp.kafka.transactions import Transactions, Unsettled
+from streamapp.kafka.transactions import Outgoing, Transactions, Unsettled
 
 #: The points between the numbered steps of streamapp.engine.checkpoint.
 CRASHES = ("fenced", "barrier", "restored", "written", "committed", "stored")
@@ -29,14 +28,14 @@ _OUTPUTS = {"fold": ".deltas", "merge": ".snapshots", "alert": ".alerts"}
 
 def no_fencing():
     make = Transactions.__init__
-    Transactions.__init__ = lambda self, kafka, name: make(self, kafka, f"{name}.{uuid.uuid4()}")
-    Fetcher.fence = lambda *_: asyncio.sleep(0)
+    Transactions.__init__ = lambda self, *given: make(self, *given[:-1], f"{uuid.uuid4()}")
+    Transactions.fence_others = lambda *_: asyncio.sleep(0)
     no_offset_check()
 
 
 def no_offset_check():
-    write = Transactions._commit
-    Transactions._commit = lambda self, *rows: write(self, *rows[:-1], {})
+    commit = Transactions.commit
+    Transactions.commit = lambda self, *rows: commit(self, *rows[:4])
 
 
 def usurper(partitions=range(4)):
@@ -83,7 +82,7 @@ def broken_recovery():
 
 def fail_at(agent, point):
     """Fail once, in one of that agent's takeovers or in a checkpoint of its that has output."""
-    make, fence, write = Transactions.__init__, Transactions.fence, Transactions._commit
+    make, fence, write = Transactions.__init__, Transactions.fence, Transactions.commit
     take_over, commit = Checkpoints.take_over, Checkpoints.commit
     waiting = [point]
 
@@ -98,25 +97,22 @@ def fail_at(agent, point):
     def has_output(messages):
         return any(each.topic.endswith(_OUTPUTS[agent]) and each.values for each in messages)
 
-    def named(self, kafka, name):
-        make(self, kafka, name)
+    def named(self, client, kafka, name):
+        make(self, client, kafka, name)
         self.chosen = name.startswith(f"{kafka.app}.{agent}.")
 
     async def fenced(self):
         await fence(self)
         reach(self, "fenced")
 
-    def written(self, messages, topic, key, values, latest):
+    async def written(self, messages, topic, key, values, latest=None):
         barrier, output = key == b"barrier", has_output(messages)
         if output and self.chosen and waiting in (["written"], ["doubt-open"]):
-            self._producer.begin_transaction()
-            self._produce(messages)
-            for partition, value in values.items():
-                self._producer.produce(topic, value, key, partition)
-            self._producer.flush()
+            heads = [Outgoing(topic, each, [key], [value]) for each, value in values.items()]
+            await self._write(messages + heads)
             reach(self, point)
             raise Unsettled("another task got there first")
-        offsets = write(self, messages, topic, key, values, latest)
+        offsets = await write(self, messages, topic, key, values, latest)
         for here in ("barrier",) if barrier else ("committed", "doubt-held") if output else ():
             reach(self, here)
         return offsets
@@ -134,7 +130,7 @@ def fail_at(agent, point):
                 self.table._database.flush()
             reach(self._transactions, "stored")
 
-    Transactions.__init__, Transactions.fence, Transactions._commit = named, fenced, written
+    Transactions.__init__, Transactions.fence, Transactions.commit = named, fenced, written
     Checkpoints.take_over, Checkpoints.commit = restored, stored
 
 

@@ -12,10 +12,9 @@ from itertools import count, groupby
 from typing import Any, NamedTuple, Self
 
 from aiokafka import errors
-from aiokafka.client import AIOKafkaClient, CoordinationType
+from aiokafka.client import AIOKafkaClient
 from aiokafka.protocol.fetch import FetchRequest
 from aiokafka.protocol.offset import OffsetRequest
-from aiokafka.protocol.transaction import InitProducerIdRequest
 from aiokafka.structs import TopicPartition
 
 from streamapp.config.cluster import Kafka
@@ -72,14 +71,15 @@ class Fetcher:
         self._turns = count(1)
         self._isolation = int(committed)
         self._bootstrap, self._topics = kafka.bootstrap, topics
-        self._client = AIOKafkaClient(
+        #: Producers share it.
+        self.client = AIOKafkaClient(
             bootstrap_servers=kafka.bootstrap,
             client_id=kafka.app,
             metadata_max_age_ms=METADATA_AGE_MS,
             request_timeout_ms=30_000,
             **aiokafka_settings(kafka),
         )
-        forbid_creating_topics(self._client)
+        forbid_creating_topics(self.client)
         self._wanted: dict[int, list[_Want]] = {}
         self._senders: dict[int, asyncio.Task[None]] = {}
         self._waiting: dict[object, tuple[TopicPartition, float]] = {}
@@ -87,28 +87,28 @@ class Fetcher:
     async def __aenter__(self) -> Self:
         while True:
             try:
-                await self._client.bootstrap()
+                await self.client.bootstrap()
                 break
             except errors.KafkaConnectionError:
                 log.warning("Cannot reach Kafka at %s. Trying again.", self._bootstrap)
                 await asyncio.sleep(2)
-        await self._client.set_topics(list(self._topics))
+        await self.client.set_topics(list(self._topics))
         return self
 
     async def __aexit__(self, *error: object) -> None:
         for sender in self._senders.values():
             sender.cancel()
-        await self._client.close()
+        await self.client.close()
 
     def partitions(self, topic: str) -> int:
-        return len(self._client.cluster.partitions_for_topic(topic) or ())
+        return len(self.client.cluster.partitions_for_topic(topic) or ())
 
     def unanswered(self) -> list[str]:
         """The addresses of the brokers that have kept a request waiting for some seconds."""
         addresses = set()
         for partition, since in self._waiting.values():
             if time.monotonic() - since > _COMPLAIN_SECONDS:
-                cluster = self._client.cluster
+                cluster = self.client.cluster
                 broker = cluster.broker_metadata(cluster.leader_for_partition(partition))
                 addresses.add(f"{broker.host}:{broker.port}" if broker else self._bootstrap)
         return sorted(addresses)
@@ -129,37 +129,18 @@ class Fetcher:
     async def earliest(self, topic: str, partition: int) -> int:
         async def ask(leader: int, key: TopicPartition) -> int:
             request = OffsetRequest(-1, self._isolation, [(topic, [(partition, _EARLIEST)])])
-            _, code, _, offset, *_ = (await self._client.send(leader, request)).topics[0][1][0]
+            _, code, _, offset, *_ = (await self.client.send(leader, request)).topics[0][1][0]
             if code:
                 raise errors.for_code(code)()
             return int(offset)
 
         return int(await self._until_answered(TopicPartition(topic, partition), ask))
 
-    async def fence(self, transactional_id: str, timeout_seconds: int) -> None:
-        """End that id's open transaction, and shut its producer out. No other takes its place."""
-        while True:
-            try:
-                kind = CoordinationType.TRANSACTION
-                node = await self._client.coordinator_lookup(kind, transactional_id)
-                request = InitProducerIdRequest(transactional_id, 1000 * timeout_seconds)
-                if code := (await self._client.send(node, request)).error_code:
-                    raise errors.for_code(code)()
-                return
-            except errors.TransactionalIdAuthorizationFailed:
-                raise StreamappError(
-                    f"Kafka does not let this user write as {transactional_id}. "
-                    "`streamapp check` lists the ACLs that are needed."
-                ) from None
-            except (errors.KafkaError, OSError) as error:
-                log.debug("Fencing %s again: %r", transactional_id, error)
-                await asyncio.sleep(_RETRY_SECONDS)
-
     async def _until_answered(self, key: TopicPartition, ask: Any) -> Any:
         self._waiting[ask] = (key, time.monotonic())
         try:
             while True:
-                leader = self._client.cluster.leader_for_partition(key)
+                leader = self.client.cluster.leader_for_partition(key)
                 try:
                     if leader is not None and leader >= 0:
                         return await ask(leader, key)
@@ -172,7 +153,7 @@ class Fetcher:
                     ) from None
                 except (errors.KafkaError, OSError) as error:
                     log.debug("Asking again about %s: %r", key, error)
-                self._client.force_metadata_update()
+                self.client.force_metadata_update()
                 await asyncio.sleep(_RETRY_SECONDS)
         finally:
             del self._waiting[ask]
@@ -205,7 +186,7 @@ class Fetcher:
         ]
         request = FetchRequest(0, 0, self._most_bytes, self._isolation, topics)
         at = wall_time()
-        response = await self._client.send(leader, request)
+        response = await self.client.send(leader, request)
         for topic, partitions in response.topics:
             for partition, code, high_watermark, stable, _, aborted, *_, data in partitions:
                 key, _, _, answer = wanted[TopicPartition(topic, partition)]

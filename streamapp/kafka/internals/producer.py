@@ -1,0 +1,204 @@
+"""Kafka's requests for transactions, over aiokafka's connections.
+
+The libraries' producers take a call and several allocations for each message, and threads of their
+own. This one takes whole batches. It asks again only where that is certain to be harmless, and
+otherwise gives up, since the checkpoint recovers from any failure.
+"""
+
+import asyncio
+import struct
+from collections import Counter
+from collections.abc import Awaitable, Callable, Iterable, Mapping
+from typing import Any, TypeVar
+
+import google_crc32c
+from aiokafka import errors
+from aiokafka.client import CoordinationType
+from aiokafka.protocol.produce import ProduceRequest
+from aiokafka.protocol.transaction import (
+    AddPartitionsToTxnRequest,
+    EndTxnRequest,
+    InitProducerIdRequest,
+)
+from aiokafka.structs import TopicPartition
+
+from streamapp.errors import StreamappError
+from streamapp.instants import wall_time
+
+T = TypeVar("T")
+Partition = tuple[str, int]
+#: How many records, and those as an LZ4 frame.
+Batch = tuple[int, bytes]
+
+TIMEOUT_SECONDS = 30
+_ALL_REPLICAS = -1
+_TRANSACTIONAL_LZ4 = 0x13
+#: First offset, length, leader epoch, format, checksum.
+_FRAME = struct.Struct(">qiibI")
+#: Attributes, last offset, first and highest time, producer id, epoch, sequence, records.
+_CHECKED = struct.Struct(">hiqqqhii")
+_FORBIDDEN = (
+    errors.TopicAuthorizationFailedError,
+    errors.TransactionalIdAuthorizationFailed,
+    errors.ClusterAuthorizationFailedError,
+)
+
+
+class Unsettled(Exception):
+    """The task was fenced, or cannot know whether its commit held. Only recovery can tell."""
+
+
+class Producer:
+    """It shares the client's metadata, and has connections of its own."""
+
+    def __init__(self, client: Any, transactional_id: str) -> None:
+        self._client, self._name = client, transactional_id
+        self._coordinators: dict[str, int] = {}
+        #: Our producer id and epoch.
+        self._identity = -1, -1
+        self._sequences: Counter[Partition] = Counter()
+
+    def close(self) -> None:
+        for key in [key for key in self._client._conns if key[1] is self]:
+            self._client._conns.pop(key).close()
+
+    async def start(self) -> None:
+        """End the former owner's open transaction, and shut it out from any other."""
+        self._identity = await self.fence(self._name)
+
+    async def fence(self, name: str) -> tuple[int, int]:
+        async def ask() -> tuple[int, int]:
+            node = await self._coordinator(name)
+            reply = await self._send(node, InitProducerIdRequest(name, 1000 * TIMEOUT_SECONDS))
+            _require([reply.error_code])
+            return reply.producer_id, reply.producer_epoch
+
+        return await self._until_done(f"take the transactional id {name}", ask)
+
+    async def begin(self, partitions: Iterable[Partition]) -> None:
+        topics = _by_topic((partition, partition[1]) for partition in partitions)
+
+        async def ask() -> None:
+            request = AddPartitionsToTxnRequest(self._name, *self._identity, topics)
+            reply = await self._send(await self._coordinator(self._name), request)
+            _require(code for _, results in reply.errors for _, code in results)
+
+        await self._until_done("begin a transaction", ask)
+
+    async def write(self, batches: Mapping[Partition, Batch]) -> dict[Partition, int]:
+        """Returns the offset of each one's last record. A broker drops a batch that it has."""
+        waiting = {partition: self._framed(partition, *each) for partition, each in batches.items()}
+        offsets: dict[Partition, int] = {}
+
+        async def ask_leader(leader: int | None, partitions: list[Partition]) -> None:
+            if leader is None or leader < 0:
+                raise errors.LeaderNotAvailableError(partitions[0][0])
+            topics = _by_topic((each, (each[1], waiting[each])) for each in partitions)
+            request = ProduceRequest(self._name, _ALL_REPLICAS, 1000 * TIMEOUT_SECONDS, topics)
+            reply, codes = await self._send(leader, request), []
+            for topic, results in reply.topics:
+                for number, code, first, *_ in results:
+                    codes.append(code)
+                    if not code and first >= 0:
+                        offsets[topic, number] = first + batches[topic, number][0] - 1
+            _require(codes)
+
+        async def ask() -> None:
+            leaders: dict[int | None, list[Partition]] = {}
+            for each in waiting.keys() - offsets.keys():
+                leader = self._client.cluster.leader_for_partition(TopicPartition(*each))
+                leaders.setdefault(leader, []).append(each)
+            asked = (ask_leader(*each) for each in leaders.items())
+            failures = list(filter(None, await asyncio.gather(*asked, return_exceptions=True)))
+            if failures:
+                raise min(failures, key=_may_pass)
+            if len(offsets) < len(waiting):
+                raise Unsettled("the broker did not say where it wrote")
+
+        await self._until_done("write", ask)
+        return offsets
+
+    async def end(self, commit: bool) -> None:
+        async def ask() -> None:
+            node = await self._coordinator(self._name)
+            try:
+                reply = await self._send(node, EndTxnRequest(self._name, *self._identity, commit))
+            except errors.NodeNotReadyError:
+                raise
+            except (errors.KafkaError, OSError, TimeoutError) as error:
+                # It may still be on its way, and would then end our next transaction.
+                raise Unsettled(f"the commit got no answer: {error!r}") from None
+            _require([reply.error_code])
+
+        await self._until_done("end a transaction", ask)
+
+    def _framed(self, partition: Partition, count: int, records: bytes) -> bytes:
+        sequence, now = self._sequences[partition], wall_time()
+        self._sequences[partition] = (sequence + count) % 2**31
+        head = _CHECKED.pack(
+            _TRANSACTIONAL_LZ4, count - 1, now, now, *self._identity, sequence, count
+        )
+        checksum = google_crc32c.extend(google_crc32c.value(head), records)
+        length = _FRAME.size - 12 + len(head) + len(records)
+        return _FRAME.pack(0, length, -1, 2, checksum) + head + records
+
+    async def _send(self, node: int, request: Any) -> Any:
+        return await self._client.send(node, request, group=self)
+
+    async def _coordinator(self, name: str) -> int:
+        if name not in self._coordinators:
+            kind = CoordinationType.TRANSACTION
+            self._coordinators[name] = await self._client.coordinator_lookup(kind, name)
+        return self._coordinators[name]
+
+    async def _until_done(self, action: str, ask: Callable[[], Awaitable[T]]) -> T:
+        pause, last = 0.005, "no answer"
+        try:
+            async with asyncio.timeout(TIMEOUT_SECONDS):
+                while True:
+                    try:
+                        return await ask()
+                    except errors.ConcurrentTransactions:  # the last one is still being ended
+                        last = "an earlier transaction has not ended"
+                    except (errors.KafkaError, OSError) as error:
+                        if not _may_pass(error):
+                            raise _final(action, error) from None
+                        last = repr(error)
+                        self._coordinators.clear()
+                        self._client.force_metadata_update()
+                        pause = max(pause, 0.1)
+                    await asyncio.sleep(pause)
+                    pause = min(2 * pause, 0.5 if pause >= 0.1 else 0.04)
+        except TimeoutError:
+            raise Unsettled(f"Kafka did not {action} in {TIMEOUT_SECONDS} s: {last}") from None
+
+
+def _by_topic(entries: Iterable[tuple[Partition, T]]) -> list[tuple[str, list[T]]]:
+    topics: dict[str, list[T]] = {}
+    for (topic, _), entry in entries:
+        topics.setdefault(topic, []).append(entry)
+    return list(topics.items())
+
+
+def _require(codes: Iterable[int]) -> None:
+    """Raises the gravest. One that was not attempted is only the effect of another."""
+    failures = [errors.for_code(code)() for code in set(codes) if code]
+    if failures:
+        raise min(
+            failures, key=lambda e: (isinstance(e, errors.OperationNotAttempted), _may_pass(e))
+        )
+
+
+def _may_pass(error: BaseException) -> bool:
+    passing = OSError, errors.ConcurrentTransactions
+    return isinstance(error, passing) or bool(getattr(error, "retriable", False))
+
+
+def _final(action: str, error: Exception) -> Exception:
+    said = f"Kafka refused to {action}: {getattr(error, 'message', None) or repr(error)}"
+    if isinstance(error, _FORBIDDEN):
+        return StreamappError(f"{said}. `streamapp check` lists the ACLs that are needed.")
+    if isinstance(error, errors.MessageSizeTooLargeError | errors.RecordListTooLargeError):
+        advice = "Give the app's topics a max.message.bytes of at least kafka.max_message_bytes."
+        return StreamappError(f"{said}. {advice}")
+    return Unsettled(said)
