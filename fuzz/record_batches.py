@@ -1,5 +1,8 @@
 """Our reader of Kafka's record batches, against aiokafka's."""
 
+from collections import deque
+from itertools import pairwise
+
 import cramjam
 import google_crc32c
 import numpy as np
@@ -8,7 +11,9 @@ from aiokafka.record.util import decode_varint_py
 
 from streamapp.events.batch import NO_TIME
 from streamapp.kafka._records import DoesNotFit, decompress_into
+from streamapp.kafka.internals.producer import framed
 from streamapp.kafka.record_batches import Refused, read_runs
+from streamapp.kafka.transactions import Outgoing, batches_of
 
 _RECORDS_AT = 61
 
@@ -80,10 +85,30 @@ def check_lz4(block: bytes) -> None:
         assert size == due and (found[:due] == expected[:due]).all()
 
 
+def check_writing(messages: list[tuple], limit: int) -> None:
+    """aiokafka reads back each key, value and list of headers."""
+    queue = deque(
+        Outgoing("t", 0, *zip(*part, strict=True)) for part in (messages[:1], messages[1:]) if part
+    )
+    found = []
+    for batch in batches_of(queue, limit):
+        data = framed(batch, (7, 0), 0)
+        records = theirs(data)
+        assert _Checked(data).validate_crc() and records == ours(data)
+        assert [record[0] for record in records] == list(range(batch[0]))
+        found += [record[2:] for record in records]
+    assert found == messages
+
+
 def one_input(data: bytes) -> None:
     """A number of records, and then their bytes; or 0, and then an LZ4 block."""
     if len(data) < 2:
         return
+    parts = [part * 99 if part[:1] == b"*" else part or None for part in data.split(b",")]
+    headers = [(f"é{at}", part) for at, part in enumerate(parts[:3])]
+    check_writing(
+        [(a, b, headers[:n]) for n, (a, b) in enumerate(pairwise([None, *parts]))], data[1]
+    )
     if not data[0]:
         return check_lz4(data[1:])
     header = build([(5, None, None, [])])[: _RECORDS_AT - 1]

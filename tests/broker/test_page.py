@@ -45,3 +45,15 @@ def test_search_paging_and_markup_as_text(broker, app_name):
         for width in (1440, 1024, 390):
             page.set_viewport_size({"width": width, "height": 800})
             assert page.evaluate("document.documentElement.scrollWidth") == width
+
+
+def test_a_sum_shows_its_decimals_and_what_it_skipped(broker, app_name):
+    config, snapshot = make_config(app_name, broker.bootstrap), make_snapshot("a", 1)
+    exact = dict.fromkeys(("estimate", "lower", "upper"), 1219.9)
+    snapshot.metrics["users"] |= exact | {"decimals": 2, "skipped": 3}
+    Publisher(config.kafka).snapshots([snapshot])
+    with serving(config) as address, chromium() as page:
+        page.goto(address)
+        page.locator("#keys tbody button").click()
+        expect(page.locator("#results")).to_contain_text("users 1,219.90 exact")
+        expect(page.locator("#results")).to_contain_text("users skipped 3")

@@ -87,7 +87,9 @@ class Producer:
 
     async def write(self, batches: Mapping[Partition, Batch]) -> dict[Partition, int]:
         """Returns the offset of each one's last record. A broker drops a batch that it has."""
-        waiting = {partition: self._framed(partition, *each) for partition, each in batches.items()}
+        waiting = {to: framed(batches[to], self._identity, self._sequences[to]) for to in batches}
+        for partition, (count, _) in batches.items():
+            self._sequences[partition] = (self._sequences[partition] + count) % 2**31
         offsets: dict[Partition, int] = {}
 
         async def ask_leader(leader: int | None, partitions: list[Partition]) -> None:
@@ -132,16 +134,6 @@ class Producer:
 
         await self._until_done("end a transaction", ask)
 
-    def _framed(self, partition: Partition, count: int, records: bytes) -> bytes:
-        sequence, now = self._sequences[partition], wall_time()
-        self._sequences[partition] = (sequence + count) % 2**31
-        head = _CHECKED.pack(
-            _TRANSACTIONAL_LZ4, count - 1, now, now, *self._identity, sequence, count
-        )
-        checksum = google_crc32c.extend(google_crc32c.value(head), records)
-        length = _FRAME.size - 12 + len(head) + len(records)
-        return _FRAME.pack(0, length, -1, 2, checksum) + head + records
-
     async def _send(self, node: int, request: Any) -> Any:
         return await self._client.send(node, request, group=self)
 
@@ -171,6 +163,14 @@ class Producer:
                     pause = min(2 * pause, 0.5 if pause >= 0.1 else 0.04)
         except TimeoutError:
             raise Unsettled(f"Kafka did not {action} in {TIMEOUT_SECONDS} s: {last}") from None
+
+
+def framed(batch: Batch, identity: tuple[int, int], sequence: int) -> bytes:
+    (count, records), now = batch, wall_time()
+    head = _CHECKED.pack(_TRANSACTIONAL_LZ4, count - 1, now, now, *identity, sequence, count)
+    checksum = google_crc32c.extend(google_crc32c.value(head), records)
+    length = _FRAME.size - 12 + len(head) + len(records)
+    return _FRAME.pack(0, length, -1, 2, checksum) + head + records
 
 
 def _by_topic(entries: Iterable[tuple[Partition, T]]) -> list[tuple[str, list[T]]]:
