@@ -17,7 +17,10 @@ cdef inline uint8_t *pack_tagged(uint8_t *at, uint8_t tag, uint64_t value, int s
 
 
 cdef inline uint8_t *pack_int(uint8_t *at, int64_t value) noexcept:
-    """It must not be negative."""
+    if value < -32:
+        if value >= -32768:
+            return pack_tagged(at, 0xD0, value, 1) if value >= -128 else pack_tagged(at, 0xD1, value, 2)
+        return pack_tagged(at, 0xD2, value, 4) if value >> 31 == -1 else pack_tagged(at, 0xD3, value, 8)
     if value < 128:
         return pack_tagged(at, <uint8_t>value, 0, 0)
     if value >> 16 == 0:
