@@ -9,6 +9,7 @@ import pytest
 import trustme
 from confluent_kafka.schema_registry import SchemaRegistryClient
 from confluent_kafka.schema_registry.protobuf import ProtobufSerializer
+from google.protobuf import descriptor_pb2
 
 from streamapp.config.reading import Limits, Reading, Registry
 from streamapp.errors import ConfigError
@@ -188,3 +189,48 @@ def test_tls_and_a_login(tmp_path):
 def test_a_format_that_needs_a_registry_says_so():
     with pytest.raises(ConfigError, match=r"format: .*\[registry\]"):
         decoder({"format": "avro"})
+
+
+@pytest.mark.parametrize(
+    ("field", "payload", "value"),
+    [
+        ({"type": "string", "default": None}, b"\2a", "a"),
+        ({"type": ["null", "string"], "default": "x"}, b"\2\2a", "a"),
+        ({"type": {"type": "array", "items": "long"}, "default": {}}, b"\0", []),
+        ({"type": avro_record(n="int") | {"name": "In"}, "default": {"n": "1"}}, b"\2", {"n": 1}),
+        ({"type": {"type": "enum", "name": "E", "symbols": ["A"], "default": "B"}}, b"\0", "A"),
+        (
+            {
+                "type": {"type": "fixed", "name": "F", "size": 2, "logicalType": "decimal"}
+                | {"precision": 38, "scale": 2}
+            },
+            b"\7\xcf",
+            Decimal("19.99"),
+        ),
+    ],
+)
+def test_avro_schemas_that_only_a_registry_accepts(registry, field, payload, value):
+    schema = avro_record(t="long")
+    schema["fields"].append({"name": "odd", **field})
+    record = framed(registry.add(schema), b"\2" + payload)
+    assert sample(registry, "avro", record) == [{"t": 1, "odd": value}]
+
+
+@pytest.mark.parametrize(
+    ("file", "message", "value"),
+    [
+        ("decimal", "Decimal", "1.5"),
+        ("interval", "Interval", None),
+        ("phone_number", "PhoneNumber", None),
+    ],
+)
+def test_protobuf_imports_googles_common_types_with_no_reference(registry, file, message, value):
+    schema = descriptor_pb2.FileDescriptorProto(
+        syntax="proto3", dependency=[f"google/type/{file}.proto"]
+    )
+    schema.message_type.add(name="A").field.add(
+        name="x", number=1, type_name=f".google.type.{message}"
+    )
+    known = registry.add(base64.b64encode(schema.SerializeToString()).decode(), "PROTOBUF")
+    record = framed(known, b"\0" + (b"\n\5\n\x031.5" if value else b""))
+    assert sample(registry, "protobuf", record) == [{"x": value}]

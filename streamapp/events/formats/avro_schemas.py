@@ -32,7 +32,7 @@ _TIMESTAMPS = {
     "long-local-timestamp-millis": (10**3, False),
     "long-local-timestamp-micros": (10**6, False),
 }
-_OPAQUE = ("int-date", "bytes-decimal", "fixed-decimal")
+_OPAQUE = ("int-date", "bytes-any-decimal", "fixed-any-decimal")
 _LONGEST_DECIMAL = 128
 
 
@@ -44,14 +44,26 @@ class AvroSchema(NamedTuple):
 
 def prepare(text: str, references: dict[str, str]) -> AvroSchema:
     # As fields of one record, each schema sees the types that those before it define.
-    definitions = [json.loads(each) for each in dict.fromkeys(references.values())]
-    root = json.loads(text)
+    definitions = [_for_reading(each) for each in dict.fromkeys(references.values())]
+    root = _for_reading(text)
     fields = [{"name": f"f{n}", "type": each} for n, each in enumerate([*definitions, root])]
     whole: Any = fastavro.parse_schema({"type": "record", "name": "_all", "fields": fields})
     builder = _Layout()
     places = [builder.add(field["type"]) for field in whole["fields"]]
     builder.words[0] = places[-1]
     return AvroSchema(_rooted(whole), np.array(builder.words, np.int32))
+
+
+def _for_reading(text: str) -> Any:
+    """Without what reading does not need, and fastavro checks more strictly than a registry."""
+
+    def lenient(node: dict[str, Any]) -> dict[str, Any]:
+        node.pop("default", None)
+        return (
+            node | {"logicalType": "any-decimal"} if node.get("logicalType") == "decimal" else node
+        )
+
+    return json.loads(text, object_hook=lenient)
 
 
 def _rooted(whole: dict[str, Any]) -> Any:

@@ -1,10 +1,12 @@
 """Protobuf in Confluent's wire format, read by descriptors from the registry."""
 
 import base64
+import re
 from collections.abc import Callable
 from datetime import UTC
 from decimal import Decimal
 from functools import lru_cache
+from importlib import import_module
 from typing import Any
 
 # It puts the files that schemas may import without a reference into the default pool.
@@ -64,6 +66,8 @@ def _message_classes(text: str, references: dict[str, str]) -> dict[tuple[int, .
 
     def add(name: str, source: str | None) -> Any:
         if source is None:
+            if shared := re.fullmatch(r"(google/(?:type|protobuf|rpc|api)/\w+)\.proto", name):
+                import_module(f"{shared[1].replace('/', '.')}_pb2")  # which adds it to the pool
             serialized = descriptor_pool.Default().FindFileByName(name).serialized_pb
         elif ";" in source or "{" in source:
             raise Unavailable("The schema registry does not serve Protobuf as format=serialized.")
@@ -151,4 +155,5 @@ def _decimal(number: Any) -> Decimal:
 _WELL_KNOWN: dict[str, Convert] = {
     "google.protobuf.Timestamp": _timestamp,
     "confluent.type.Decimal": _decimal,
+    "google.type.Decimal": lambda number: number.value or "0",
 }
