@@ -7,6 +7,8 @@ import sketches
 from streamapp.config.model import JobMetric, Rule
 
 _ALL_ITEMS = 2**20
+#: The least that a sketch can be asked for. It is far below any sketch's error.
+_LEAST_SHARE = 1e-9
 
 
 class Reading(NamedTuple):
@@ -76,7 +78,9 @@ def _heavier(rule: Rule, report: Mapping[str, Any], limit: float) -> list[Readin
     """The items that may reach the limit. A final's sketch has those that are not listed."""
     total = report["total"]
     if "sketch" in report and report["kind"] == "prefixes" and 0 < limit < total:
-        found = _sketch(report).heavy(limit / total, certain=rule.when == "certain")
+        found = _sketch(report).heavy(
+            min(max(limit / total, _LEAST_SHARE), 1 - _LEAST_SHARE), certain=rule.when == "certain"
+        )
     elif "sketch" in report and report["unlisted_upper"] > limit:
         found = _sketch(report).top(_ALL_ITEMS)
     else:

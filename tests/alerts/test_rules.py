@@ -187,3 +187,11 @@ def test_a_heavy_prefix_fires():
     events = [{"t": DAY, "ip": ip} for ip in ips]
     alerts = alerts_for(events, metrics, metric="nets", share_above=0.4)
     assert "10.1.2.0/24" in [alert.item for alert in alerts]
+
+
+@pytest.mark.parametrize("threshold", [100, 10**12 - 0.001])
+def test_one_huge_weight_on_a_prefix_fires_once(threshold):
+    metrics = {"nets": {"kind": "prefixes", "field": "ip", "weight": "n"}}
+    events = [{"t": DAY, "ip": "10.1.2.3", "n": 10**12}]
+    alerts = alerts_for(events, metrics, metric="nets", above=threshold, when="estimate")
+    assert [alert.item for alert in alerts] == ["10.1.2.3/32"]
