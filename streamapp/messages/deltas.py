@@ -22,13 +22,16 @@ SEGMENT_BYTES = 512 * 1024
 class Mark(msgspec.Struct, array_like=True):
     """How far one source partition has come."""
 
-    #: The highest min(event time, record time, now) that has been read.
+    #: The highest event time that has been read, as far as record times bear it out.
     clock: EventTime | None = None
     #: When the clock last moved.
     moved_at: WallTime = _NEVER
     #: The partition was seen caught up, and its clock stood still, all through this span.
     quiet_from: WallTime = _NEVER
     quiet_to: WallTime = _NEVER
+
+    def is_idle(self, idle: int | None) -> bool:
+        return idle is not None and self.quiet_to - self.quiet_from >= idle
 
 
 class Piece(NamedTuple):

@@ -38,6 +38,8 @@ class Watermark(msgspec.Struct):
         self._note(partition, mark)
 
     def observe_listed(self, listing: Listing, marks: Mapping[int, Mark]) -> None:
+        if self.topics is msgspec.UNSET and self.marks:  # the job's one topic was made again
+            self.topics = {listing.topic: _Topic(0, self.partitions, WallTime(0))}
         topics = self.topics = self.topics or {}
         for name, partitions in listing.partitions.items():
             if name not in topics:
@@ -75,7 +77,7 @@ class Watermark(msgspec.Struct):
         if None not in reached:
             candidates.append(min(clock for clock in reached if clock is not None))
         quiet_to = min(mark.quiet_to for mark in marks)
-        if idle is not None and quiet_to - max(mark.quiet_from for mark in marks) >= idle:
+        if Mark(quiet_from=max(m.quiet_from for m in marks), quiet_to=quiet_to).is_idle(idle):
             # Every partition is idle, so event time runs on with the wall clock.
             silence = quiet_to - max(mark.moved_at for mark in marks)
             candidates.append(EventTime(self.rises[-1][0] + silence))
@@ -84,9 +86,19 @@ class Watermark(msgspec.Struct):
             del self.rises[: max(0, bisect_right(self.rises, self.value, key=itemgetter(0)) - 1)]
         return self.value
 
+    def silence_since(self, before: Mapping[int, Mark], idle: int | None) -> int:
+        """For how long at most a partition that was idle in those marks had been silent."""
+        woken = (
+            max(mark.moved_at, before[place].quiet_to) - before[place].quiet_from
+            for place, mark in self.marks.items()
+            if place in before and before[place].is_idle(idle)
+            if mark.quiet_from != before[place].quiet_from
+        )
+        return max(woken, default=0)
+
     def _reached(self, mark: Mark, idle: int | None) -> EventTime | None:
         """A quiet partition has passed whatever another passed `idle` before it was last seen."""
-        if idle is None or mark.quiet_to - mark.quiet_from < idle:
+        if idle is None or not mark.is_idle(idle):
             return mark.clock
         passed = bisect_right(self.rises, mark.quiet_to - idle, key=itemgetter(1))
         if not passed:
