@@ -34,6 +34,8 @@ class SketchMetric:
         self.new = model.empty
         self._model, self._options, self._warnings = model, report_options, warnings
         self._compiled = (kind, type(model)) in COMPILED
+        #: Whether no Python runs for each cell.
+        self.is_quick = self._compiled and not decimals
         self._results = partial(KINDS[kind].report, **report_options)
 
     def identity(self) -> dict[str, Any]:
@@ -64,7 +66,7 @@ class SketchMetric:
     ) -> Texts:
         names = _pack({"kind": self.kind, "algorithm": self.algorithm})[1:]
         reporter = Reporter(self._packed_report, names)
-        if self._compiled and not self.decimals:
+        if self.is_quick:
             kernel, settings = COMPILED[self.kind, type(self._model)]
             reporter = kernel(
                 self._packed_report, names, *settings(self._model.shape, self._options)

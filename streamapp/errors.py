@@ -11,3 +11,11 @@ class ConfigError(StreamappError):
 
 class Unreachable(StreamappError):
     """The cluster did not answer. It may later, so a worker tries again."""
+
+
+class NotYet(Unreachable):
+    """The cluster answers, and lacks something that may yet come. `cause` is a warning's."""
+
+    def __init__(self, cause: str, text: str) -> None:
+        super().__init__(text)
+        self.cause = cause

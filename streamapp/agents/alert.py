@@ -1,66 +1,32 @@
 """The alert agent: snapshots in, alerts out."""
 
-from collections.abc import AsyncIterable, Iterator, Mapping
+import asyncio
+from collections.abc import AsyncIterable
 
-import numpy as np
-
-from streamapp.alerts.alerter import Alerter
-from streamapp.alerts.screening import Screen
-from streamapp.engine.batch import Batch, Fetch
+from streamapp.agents.alert_jobs import AlertJobs
+from streamapp.engine.batch import Batch
 from streamapp.engine.runner import Runner
-from streamapp.engine.task import Saved
+from streamapp.engine.troubles import isolated
 from streamapp.kafka.transactions import Outgoing
 from streamapp.messages import alert as wire
-from streamapp.messages import snapshot
-from streamapp.storage import versions
-from streamapp.windows._keys import KeyIndex
-
-_VERSION = 1
 
 
 async def alert(runner: Runner, batches: AsyncIterable[Batch]) -> None:
-    [task], jobs, topic = runner.tasks, runner.context.config.jobs, runner.names.alerts
-    alerter = Alerter(jobs, runner.table)
-    screens = {job.name.encode(): Screen(job) for job in jobs if job.alerts}
-    runs = decode_state(task.saved) if task.saved else {}
-    runner.begin({task.partition: Saved(b"", {})})
+    jobs, topic = await asyncio.to_thread(AlertJobs, runner), runner.names.alerts
+    partition = runner.route(topic, runner.tasks[0].partition)
 
-    # Snapshots may have expired unread. That has been logged, and the rules go on.
+    # Snapshots may have expired unread. That has been reported, and the rules go on.
     async for batch in batches:
-        [fetch], fired = batch, False
-        for run, seen in _worth_a_look(fetch, screens):
-            if runs.setdefault(seen.job, run) != run:  # the job was reset, so its windows repeat
-                alerter.forget(seen.job)
-                runs[seen.job] = run
-            # Test the job's rules. What they remember, such as cooldowns, is in the table.
-            if alerts := alerter.observe(seen):
-                keys, values = list(map(wire.kafka_key, alerts)), list(map(wire.encode, alerts))
-                runner.send(Outgoing(topic, runner.route(topic, task.partition), keys, values))
-                fired = True
+        fired = False
+        for records in (records for fetch in batch for records in fetch.own_records()):
+            for seen in jobs.worth_a_look(records):
+                # Test the job's rules. What they remember, such as cooldowns, is in the table.
+                with isolated(seen.job):
+                    if alerts := jobs.alerter.observe(seen):
+                        keys, values = [*map(wire.kafka_key, alerts)], [*map(wire.encode, alerts)]
+                        runner.send(Outgoing(topic, partition, keys, values))
+                        fired = True
+                await runner.pause(now_and_then=True)
+            del records
         if runner.due(runner.caught_up, urgent=fired):
-            await runner.checkpoint({task.partition: Saved(versions.pack(_VERSION, runs), {})})
-
-
-def decode_state(saved: bytes) -> dict[str, int]:
-    """The run of each job that the table's rows belong to."""
-    return versions.unpack("alert agent's state", _VERSION, saved, dict[str, int])
-
-
-def _worth_a_look(
-    fetch: Fetch, screens: Mapping[bytes, Screen]
-) -> Iterator[tuple[int, snapshot.Snapshot]]:
-    """The snapshots that pass their jobs' screens, in order, each with its run."""
-    for records in fetch.own_records():
-        if not screens or records.packed_headers is None:
-            continue
-        passing: list[tuple[int, int]] = []
-        # The headers tell the job, the run and whether it is final.
-        order, starts, _ = KeyIndex().group(records.packed_headers)[1]
-        for rows in np.split(order, starts[1:]):
-            headers = dict(records.headers(rows[0]))
-            if screen := screens.get(headers.get("job") or b""):
-                chosen = rows[screen.passing(records.values.take(rows))].tolist()
-                passing += [(row, int(headers["run"] or 0)) for row in chosen]
-        for row, run in sorted(passing):
-            if value := records.values.row(row):
-                yield run, snapshot.decode(value)
+            await runner.checkpoint(jobs.saved())

@@ -1,13 +1,11 @@
-"""Records that a job could not count, on their way to the dead-letters topic and the log."""
+"""Records that a job could not count, on their way to the dead-letters topic."""
 
-import logging
-import time
-from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from sketches.columns import Ints, Texts
+from streamapp.agents.findings import Findings
 from streamapp.config.model import Job
 from streamapp.engine.runner import Runner
 from streamapp.events.batch import Events, Headers, Records, Reject
@@ -15,24 +13,19 @@ from streamapp.events.columns import picked
 from streamapp.kafka.transactions import MessageHeaders, Outgoing
 from streamapp.messages.dead_letter import events_header, letter_headers
 
-log = logging.getLogger(__name__)
-
-_LOG_SECONDS = 30.0
 _SLACK = 4096  # for our own headers and the batch's
 _HEADER_OVERHEAD = 10
 
 
 class DeadLetters:
-    """For one job in one runner. However many there are, it logs two lines a minute at most."""
+    """For one job in one runner."""
 
     def __init__(self, runner: Runner, job: Job) -> None:
         self._runner, self._job, self._topic = runner, job, runner.names.dead_letters
         # The merge agent's notices are of no one topic's records.
         self._source = runner.topic if runner.topic in job.topics else job.topic
         self._room = runner.context.config.kafka.max_message_bytes - _SLACK
-        self._unlogged: Counter[str] = Counter()
-        self._example = ""
-        self._log_at = 0.0
+        self.findings = Findings(job, self._source, runner.troubles)
 
     def events(
         self,
@@ -75,8 +68,9 @@ class DeadLetters:
         offsets = records.offsets[rows].tolist()
         ours = letter_headers(self._job.name, self._source, partition, reasons, details, offsets)
         self._send(partition, keys, values, _after(own, ours) if own else ours, int(sizes.sum()))
-        self._unlogged.update(reasons)
-        self._example = f"at offset {offsets[-1]} of partition {partition}: {details[-1]}"
+        if bad := [at for at, reason in enumerate(reasons) if reason != "late"]:
+            example = f"at offset {offsets[bad[-1]]} of partition {partition}: {details[bad[-1]]}"
+            self.findings.rejected(map(reasons.__getitem__, bad), example)
 
     def notice(
         self, reason: str, detail: str, value: bytes, partition: int, offset: int | None = None
@@ -85,19 +79,6 @@ class DeadLetters:
         job = self._job
         headers = letter_headers(job.name, self._source, partition, [reason], [detail], [offset])
         self._send(partition, [None], [value], headers, len(value))
-        self._unlogged[reason] += 1
-        self._example = detail
-
-    def report(self) -> None:
-        if self._unlogged and time.monotonic() >= self._log_at:
-            log.warning(
-                "Job %s sent dead letters from %s to %s: %s. The last, %s",
-                *(self._job.name, self._source, self._topic),
-                ", ".join(f"{count} {reason}" for reason, count in self._unlogged.most_common()),
-                self._example,
-            )
-            self._unlogged.clear()
-            self._log_at = time.monotonic() + _LOG_SECONDS
 
     def _send(
         self,

@@ -4,33 +4,46 @@ import hashlib
 import math
 from collections.abc import Mapping, Sequence
 
-import msgspec
+import numpy as np
 from msgspec import UNSET
 
 from streamapp.agents.dead_letters import DeadLetters
 from streamapp.agents.fold_part import FoldPart, FoldState
 from streamapp.config.model import Job
 from streamapp.engine.runner import Runner
-from streamapp.engine.task import Saved
+from streamapp.engine.task import Task
+from streamapp.events.batch import Events, Records
+from streamapp.instants import WallTime
+from streamapp.kafka.record_batches import Share
 from streamapp.kafka.transactions import Outgoing
 from streamapp.messages.deltas import Listing, Piece, encode_deltas
-from streamapp.messages.status import JobStatus
-from streamapp.storage import versions
 from streamapp.windows.cells import hash_seed
 from streamapp.windows.folder import Folder
+from streamapp.windows.layout import Layout
 from streamapp.windows.watermark import GONE_AFTER
-
-_VERSION = 1
 
 
 class FoldJob:
-    def __init__(self, runner: Runner, job: Job, run: int, states: Mapping[int, FoldState]) -> None:
-        self.job, self.run, self._runner = job, run, runner
-        self._dead_letters = letters = DeadLetters(runner, job)
-        self.parts = {each: FoldPart(job, each, state, letters) for each, state in states.items()}
-        positions = [(each, state.position) for each, state in states.items()]
-        place = repr((run, runner.topic, positions)).encode()
-        self.folder = Folder(job, int.from_bytes(hashlib.sha256(place).digest()[:8], "big"))
+    """`stored` has each task's states, by their runs."""
+
+    def __init__(
+        self, runner: Runner, job: Job, stored: Mapping[Task, Mapping[int, FoldState]]
+    ) -> None:
+        self._entry = entry = runner.manifest.kept[job.name]
+        self.job, self.run, self._runner = job, entry.run, runner
+        self._label = Layout(job, entry.first_metrics).label
+        self._dead_letters = DeadLetters(runner, job)
+        self._findings = self._dead_letters.findings
+        self._source = runner.context.setup.topics[runner.topic].id
+        #: Whether its deltas must say what topics and partitions there are.
+        self._lists = job.has_several_topics or self._source != entry.first_source
+        self.parts = {
+            task.partition: self._part(task, states.get(self.run))
+            for task, states in stored.items()
+        }
+        positions = [(each, part.position) for each, part in self.parts.items()]
+        place = repr((self.run, runner.topic, positions)).encode()
+        self._folder = Folder(job, int.from_bytes(hashlib.sha256(place).digest()[:8], "big"))
         #: What is bound for each partition of the deltas topic.
         self._pieces: dict[int, list[Piece]] = {}
         self._piece_bytes = 0
@@ -40,7 +53,7 @@ class FoldJob:
 
     @property
     def nbytes(self) -> int:
-        return self.folder.nbytes + self._piece_bytes
+        return self._folder.nbytes + self._piece_bytes
 
     @property
     def could_close_a_window(self) -> bool:
@@ -50,6 +63,33 @@ class FoldJob:
         if _lowest([c.sealed for c in awake]) != _lowest([c.sealed_when_told for c in awake]):
             return True
         return any(clock.has_news for clock in clocks if clock.is_idle)
+
+    def add(
+        self, records: Records, events: Events, shares: Sequence[tuple[Task, Share]], now: WallTime
+    ) -> None:
+        ours = (
+            (part, s) for task, s in shares if (part := self.parts[task.partition]).task is task
+        )
+        on_time = [part.take(records, events, share, now) for part, share in ours]
+        if on_time and len(rows := np.concatenate(on_time)):
+            self._folder.add(events, rows)
+            for metric, taken in zip(self.job.metrics, events.inputs, strict=True):
+                skipped = 0 if taken.skipped is None else np.count_nonzero(taken.skipped[rows])
+                self._findings.counted(metric.name, len(rows), int(skipped))
+
+    def review(self, unseen_fields: str) -> None:
+        """Note the warnings that stand for as long as their cause does."""
+        if unseen_fields:
+            self._findings.note("missing-field", unseen_fields, standing=True)
+        if odd := [each for each, part in self.parts.items() if part.clock.ignores_record_times]:
+            self._findings.note(
+                "record-times",
+                f"Job {self.job.name} goes by event time alone in partition {odd[0]} of "
+                f"{self._runner.topic}, whose Kafka timestamps are far behind their events' times. "
+                "Have the producer set them in milliseconds, or not at all.",
+                standing=True,
+            )
+        self._findings.review()
 
     def pack_passed_panes(self) -> None:
         """Their cells can gain no more events, and bytes are smaller than live sketches."""
@@ -61,19 +101,20 @@ class FoldJob:
         """Send every cell, with the clocks behind them."""
         runner, context = self._runner, self._runner.context
         self._pack(None)
-        self._dead_letters.report()
         clocks, singly = [part.clock for part in self.parts.values()], context.faust.has_elders
         news = singly > self._told_singly or any(clock.has_news for clock in clocks)
-        if context.listed_at - self._told_listed_at > GONE_AFTER and self.job.has_several_topics:
+        if context.listed_at - self._told_listed_at > GONE_AFTER and self._lists:
             news, self._told_listed_at = True, context.listed_at  # a topic may be gone by now
         targets = range(runner.manifest.partitions) if news else list(self._pieces)
+        known = context.setup.topics  # windows wait for a listed topic that is missing
         counts = {
-            name: max(context.setup.topics[name].partitions, context.fetcher.partitions(name))
+            name: max(
+                known[name].partitions if name in known else 1, context.fetcher.partitions(name)
+            )
             for name in self.job.topics
         }
         sources = counts[runner.topic] = max(counts[runner.topic], max(self.parts) + 1)
-        several = self.job.has_several_topics
-        listing = Listing(runner.topic, counts, context.listed_at) if several else None
+        listing = Listing(runner.topic, counts, context.listed_at) if self._lists else None
         marks = {partition: part.clock.mark for partition, part in self.parts.items()}
         for target in targets:
             pieces = self._pieces.pop(target, [])
@@ -84,11 +125,31 @@ class FoldJob:
                 clock.told()
         self._piece_bytes, self._told_singly = 0, singly
 
+    def _part(self, task: Task, state: FoldState | None) -> FoldPart:
+        topic, source = self._runner.topic, self._source if self._lists else UNSET
+        if state is None:
+            start = self._entry.start_in(topic) if self._entry.starts or not self._lists else []
+            at = start[task.partition] if task.partition < len(start) else task.earliest
+            state = FoldState(at, source=source)
+        if state.source == source:
+            return FoldPart(self.job, task, state, self._dead_letters)
+        anew = FoldState(task.earliest, tally=state.tally, source=source)
+        part = FoldPart(self.job, task, anew, self._dead_letters)
+        detail = "the topic was deleted and made again, with any records from this offset on"
+        part.notice("topic-replaced", detail, state.position, 0)
+        self._findings.note(
+            "topic-replaced",
+            f"Job {self.job.name} reads {topic} from its start, for it was deleted and made again. "
+            "Any records of the old topic that were unread are lost.",
+        )
+        return part
+
     def _pack(self, before: int | None) -> None:
         seed, partitions = hash_seed(self.job), self._runner.manifest.partitions
-        for pane, cells in self.folder.drain(before):
+        for pane, cells in self._folder.drain(before):
             if self._runner.context.faust.has_elders:  # which cannot read them
                 cells = cells._replace(skipped=None)
+            cells = cells._replace(names=self._label)
             for target, share in cells.split(cells.places(seed) % partitions):
                 for segment, events in share.segments():
                     self._pieces.setdefault(target, []).append(Piece(pane, events, segment))
@@ -97,41 +158,3 @@ class FoldJob:
 
 def _lowest(panes: list[int | None]) -> float:
     return min((-math.inf if pane is None else pane for pane in panes), default=0)
-
-
-def restore(runner: Runner, jobs: Sequence[Job]) -> list[FoldJob]:
-    """The jobs as the last checkpoint left them. A task reads from the one furthest behind."""
-    stored = {task.partition: decode_state(task.saved) for task in runner.tasks if task.saved}
-    restored = []
-    for job in jobs:
-        entry, states = runner.manifest.jobs[job.name], {}
-        start = entry.start_in(runner.topic)
-        source = runner.context.setup.topics[runner.topic].id if job.has_several_topics else UNSET
-        for task in runner.tasks:
-            at = task.partition
-            fresh = FoldState(start[at] if at < len(start) else task.earliest, source=source)
-            states[at] = state = stored.get(at, {}).get(entry.run, fresh)
-            if state.source != source:
-                states[at] = FoldState(task.earliest, tally=state.tally, source=source)
-        restored.append(FoldJob(runner, job, entry.run, states))
-    for task in runner.tasks:
-        task.position = min(job.parts[task.partition].position for job in restored)
-    runner.begin(save(runner, restored))
-    return restored
-
-
-def save(runner: Runner, jobs: Sequence[FoldJob]) -> dict[int, Saved]:
-    saved = {}
-    for task in runner.tasks:
-        states, statuses = {}, {}
-        for job in jobs:
-            state = states[job.run] = job.parts[task.partition].state
-            tally = msgspec.structs.replace(state.tally)
-            statuses[job.job.name] = JobStatus(job.run, tally, state.mark.clock)
-        saved[task.partition] = Saved(versions.pack(_VERSION, states), statuses)
-    return saved
-
-
-def decode_state(saved: bytes) -> dict[int, FoldState]:
-    """The state of each run."""
-    return versions.unpack("fold agent's state", _VERSION, saved, dict[int, FoldState])

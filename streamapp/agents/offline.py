@@ -68,7 +68,7 @@ class Offline:
         for job in self._jobs:
             merger, latest = self._mergers[job.name], self._latest[job.name]
             merger.seal(latest + 3 * job.window.size)
-            values = chain.from_iterable(page.values for page in merger.finals())
+            values = chain.from_iterable(page.values for page in merger.finals() if page)
             for end, window in groupby(map(wire.decode, values), lambda s: s.end):
                 # The end of the file is not a key falling silent.
                 yield from self._by_key(s for s in window if s.events or end <= latest)

@@ -1,46 +1,60 @@
 """A source topic's jobs, and the decoder that they share."""
 
 import asyncio
-import logging
 import time
+from collections.abc import Sequence
 
-from streamapp.config.model import Config
+from streamapp.config.model import Config, Job
+from streamapp.engine.troubles import STANDING_SECONDS, Troubles, isolated
 from streamapp.events.batch import Events, Records
 from streamapp.events.decoder import Decoder, Unavailable
 
-log = logging.getLogger(__name__)
-
 #: A field that none of this many records has is taken for a typo.
 _SAMPLE = 1000
+#: Once decoding has taken this long, it no longer holds the event loop.
+_SLOW_SECONDS = 0.5
 
 
 class Source:
     def __init__(self, config: Config, topic: str) -> None:
         self.jobs = [job for job in config.jobs if topic in job.topics]
-        self._topic = topic
-        self._decoder = Decoder(self.jobs, config.limits, config.registry, topic=topic)
+        self._config, self._topic = config, topic
+        #: How many records the decoder has had, and whether it runs in a thread.
+        self._decoded, self._aside = 0, False
+        self._open(self.jobs)
         self._decoding = asyncio.Lock()
-        self._unchecked: int | None = 0
-        self._complain_at = 0.0
 
-    async def decode(self, records: Records, now: int) -> list[Events] | None:
+    async def decode_for(self, jobs: Sequence[Job]) -> None:
+        """From now on for these jobs alone. A lookup's file may take seconds to load."""
+        if [job.name for job in jobs] != self._names:
+            await asyncio.to_thread(self._open, jobs)
+
+    async def decode(self, records: Records, now: int, troubles: Troubles) -> list[Events] | None:
         """None when the schema registry is down."""
-        if self._unchecked is not None:
-            self._unchecked += len(records)
-        if not self._decoder.may_block:
-            return self._decoder.decode(records, now)
+        self._decoded += len(records)
+        if not self._aside:
+            began = time.thread_time()
+            decoded = self._decoder.decode(records, now, isolated)
+            self._aside = time.thread_time() - began > _SLOW_SECONDS
+            return decoded
         try:
             async with self._decoding:
-                return await asyncio.to_thread(self._decoder.decode, records, now)
+                return await asyncio.to_thread(self._decoder.decode, records, now, isolated)
         except Unavailable as error:
-            if time.monotonic() >= self._complain_at:
-                log.warning("Reading %s is paused. %s", self._topic, error)
-                self._complain_at = time.monotonic() + 10
+            text = f"Reading {self._topic} is paused. {error}"
+            troubles.note("registry", None, text, 2 * STANDING_SECONDS)
             await asyncio.sleep(1)
             return None
 
-    def check_fields(self, drained: bool) -> None:
-        if self._unchecked and (drained or self._unchecked >= _SAMPLE):
-            self._unchecked = None
-            for warning in self._decoder.unseen_fields():
-                log.warning("%s", warning)
+    def unseen_fields(self, job: str, drained: bool) -> str:
+        """What there is to say of fields that no event has, once enough have been seen."""
+        if drained and self._decoded:
+            self._decoded = max(self._decoded, _SAMPLE)
+        return " ".join(self._decoder.unseen_fields(job)) if self._decoded >= _SAMPLE else ""
+
+    def _open(self, jobs: Sequence[Job]) -> None:
+        self._decoder = Decoder(jobs, self._config.limits, self._config.registry, topic=self._topic)
+        self._names, self._decoded = [job.name for job in jobs], 0
+        # A user's function may take any time.
+        calls = any(job.filter or any(map(callable, job.sources())) for job in jobs)
+        self._aside = calls or self._decoder.may_block

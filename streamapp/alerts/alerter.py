@@ -23,9 +23,10 @@ class Alerter:
     after a later window's final. Nothing else may write those rows while it is in use.
     """
 
-    def __init__(self, jobs: Iterable[Job], rows: Rows) -> None:
+    def __init__(self, jobs: Iterable[Job], rows: Rows, others: Iterable[str] = ()) -> None:
+        """The rows of the `others`, which are jobs that it does not run, are left as they are."""
         self._jobs = {job.name: _JobAlerter(job, rows) for job in jobs if job.alerts}
-        forget_other_jobs(rows, self._jobs)
+        forget_other_jobs(rows, {*self._jobs, *others})
 
     def observe(self, snapshot: Snapshot) -> list[Alert]:
         job = self._jobs.get(snapshot.job)

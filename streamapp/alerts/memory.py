@@ -22,6 +22,8 @@ _VERSION = 1
 _FORMAT = "row of alert state"
 _JOBS = b"aj"
 _ZERO = 2**63
+#: Later finals delete the rest, so that no one of them takes long.
+_MOST_AT_ONCE = 20_000
 
 
 def row_name(*parts: object) -> bytes:
@@ -70,9 +72,9 @@ class Memory:
         if now < self._due:
             return
         self._due, prolonged, at = math.inf, [], len(self._index)
-        for entry, _ in self._rows.scan(self._index):
+        for done, (entry, _) in enumerate(self._rows.scan(self._index)):
             due, name = int.from_bytes(entry[at : at + 8]) - _ZERO, entry[at + 8 :]
-            if due > now:
+            if due > now or done == _MOST_AT_ONCE:
                 self._due = due
                 break
             self._rows.delete(entry)

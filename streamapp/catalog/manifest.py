@@ -1,32 +1,60 @@
-"""The app's record of its jobs, which keeps unlike state from being mixed."""
+"""The app's record of its jobs, which keeps unlike state from being mixed.
+
+Workers with different configs run side by side in a rolling restart, and an old one may start after
+a new one. So a job that a config lacks is only set aside at first, and goes on if it comes back.
+"""
 
 import json
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import msgspec
+from msgspec import UNSET, UnsetType
+from msgspec.structs import replace
 
-from streamapp.config.model import Job, Source
+from streamapp.catalog.identity import METRICS, SHAPE, SOURCE_ID, Identity, differences
+from streamapp.catalog.progress import JobProgress, progress_in
 from streamapp.errors import ConfigError
-from streamapp.kafka.admin import TopicInfo
+from streamapp.instants import WallTime, wall_time
+from streamapp.messages.status import TaskStatus
 from streamapp.storage import versions
-from streamapp.windows.grid import Grid
 
 _VERSION = 1
-_SOURCE_ID = "the topic's id (it was deleted and made again)"
+#: How long the open windows of a removed job are kept.
+_SET_ASIDE = 86_400_000
+_MOST_EARLIER = 20
 
 
 class Entry(msgspec.Struct):
     #: No two runs of any of the app's jobs share a number. Rows and deltas carry it.
     run: int
-    identity: dict[str, str]
+    #: With the settings of every metric that the run has ever had.
+    identity: Identity
     #: Each partition's first offset. A partition that is not listed starts at its earliest.
     start: list[int] = []
     #: The same for each topic of a job that has several.
-    starts: dict[str, list[int]] | msgspec.UnsetType = msgspec.UNSET
+    starts: dict[str, list[int]] | UnsetType = UNSET
+    #: The job's earlier runs that published windows of the same shape, the newest first.
+    earlier: list[JobProgress] | UnsetType = UNSET
 
     def start_in(self, topic: str) -> list[int]:
         return self.starts.get(topic, []) if self.starts else self.start
+
+    @property
+    def first_metrics(self) -> list[str]:
+        return list(json.loads(self.identity[METRICS]))
+
+    @property
+    def first_source(self) -> str:
+        """The id that its one topic had when the run began."""
+        return str(json.loads(self.identity[SOURCE_ID]))
+
+
+class Removed(msgspec.Struct):
+    entry: Entry
+    progress: JobProgress
+    #: None once its open windows are dropped.
+    at: WallTime | None
 
 
 class Manifest(msgspec.Struct):
@@ -40,6 +68,22 @@ class Manifest(msgspec.Struct):
     jobs: dict[str, Entry] = {}
     #: Where this epoch starts in the deltas and snapshots topics.
     starts: dict[str, list[int]] = {}
+    removed: dict[str, Removed] | UnsetType = UNSET
+
+    @property
+    def kept(self) -> dict[str, Entry]:
+        """The jobs whose state must be kept."""
+        removed = (self.removed or {}).items()
+        return {name: each.entry for name, each in removed if each.at is not None} | self.jobs
+
+    def progress(self, name: str, tasks: Sequence[TaskStatus]) -> list[JobProgress]:
+        """Of each run of a job that is or was in it, the newest first."""
+        if (entry := self.jobs.get(name)) is None:
+            removed = (self.removed or {}).get(name)
+            return [removed.progress, *(removed.entry.earlier or ())] if removed else []
+        newest = progress_in(name, entry.run, self.partitions, tasks)
+        late = bool(any(entry.start) or entry.starts)
+        return [replace(newest, started_late=late, identity=entry.identity), *(entry.earlier or ())]
 
     def encode(self) -> bytes:
         return versions.pack(_VERSION, self)
@@ -50,73 +94,68 @@ class Manifest(msgspec.Struct):
 
 
 class Start(NamedTuple):
-    identity: dict[str, str]
+    identity: Identity
     offsets: list[int]
-    by_topic: dict[str, list[int]] | msgspec.UnsetType = msgspec.UNSET
+    by_topic: dict[str, list[int]] | UnsetType = UNSET
 
 
-def identity(job: Job, sources: Mapping[str, TopicInfo]) -> dict[str, str]:
-    """All that must stay the same for new events to be added to the job's stored sketches."""
-    zone = Grid(job).zone
-    settings: dict[str, object] = {
-        "topic": job.topic,
-        _SOURCE_ID: sources[job.topic].id if job.topic in sources else "",
-        "key": [[name, _source(source)] for name, source in job.key.items()],
-        "window.size": f"{job.window.size}ms",
-        "window.step": f"{job.window.step}ms",
-        "timezone": zone and zone.key,
-        "metrics": sorted(metric.name for metric in job.metrics),
-    }
-    for metric in job.metrics:
-        weight, decimals = metric.weight and _source(metric.weight), metric.metric.decimals
-        parts: dict[str, object] = {
-            "kind": metric.metric.kind,
-            "algorithm": metric.metric.algorithm,
-            "field": [_source(field) for field in metric.fields],
-            "weight": [weight, f"decimals = {decimals}"] if decimals else weight,
-            **metric.metric.identity(),
-        }
-        settings |= {f"metrics.{metric.name}.{name}": value for name, value in parts.items()}
-    return {name: json.dumps(value) for name, value in settings.items()}
-
-
-def _source(source: Source) -> str:
-    return source if isinstance(source, str) else "(a function)"
-
-
-def restarted(manifest: Manifest, starts: Mapping[str, Start], kept: Collection[str]) -> Manifest:
-    """The manifest with a new run for each job in `starts`, and no other job but those `kept`."""
-    jobs = {name: entry for name, entry in manifest.jobs.items() if name in kept}
+def restarted(
+    manifest: Manifest, starts: Mapping[str, Start], tasks: Sequence[TaskStatus] = ()
+) -> Manifest:
+    """The next revision, with a new run for each job in `starts`."""
+    jobs, removed = dict(manifest.jobs), dict(manifest.removed or {})
     for run, name in enumerate(sorted(starts), manifest.last_run + 1):
-        jobs[name] = Entry(run, *starts[name])
-    return msgspec.structs.replace(
-        manifest,
-        revision=manifest.revision + 1,
-        last_run=manifest.last_run + len(starts),
-        jobs=jobs,
+        earlier = [
+            each
+            for each in manifest.progress(name, tasks)
+            if each.published is not None
+            and not differences(each.identity, starts[name].identity, SHAPE)
+        ]
+        jobs[name] = Entry(run, *starts[name], earlier[:_MOST_EARLIER] or UNSET)
+        removed.pop(name, None)
+    revision, last_run = manifest.revision + 1, manifest.last_run + len(starts)
+    return replace(
+        manifest, revision=revision, last_run=last_run, jobs=jobs, removed=removed or UNSET
     )
 
 
-def reconciled(manifest: Manifest, identities: Mapping[str, dict[str, str]]) -> Manifest:
+def without(
+    manifest: Manifest, names: set[str], tasks: Sequence[TaskStatus], now: WallTime | None
+) -> Manifest:
+    """With those jobs set aside. With no `now`, all removed jobs' open windows are dropped."""
+    removed = {
+        name: each if now and each.at and now - each.at < _SET_ASIDE else replace(each, at=None)
+        for name, each in (manifest.removed or {}).items()
+    }
+    for name in sorted(names):
+        removed[name] = Removed(manifest.jobs[name], manifest.progress(name, tasks)[0], now)
+    jobs = {name: entry for name, entry in manifest.jobs.items() if name not in names}
+    return replace(manifest, jobs=jobs, removed=removed or UNSET)
+
+
+def reconciled(
+    stored: Manifest, identities: Mapping[str, Identity], tasks: Sequence[TaskStatus] = ()
+) -> Manifest:
     """The manifest for these jobs: the very same object if it fits them already."""
+    manifest = without(stored, stored.jobs.keys() - identities.keys(), tasks, wall_time())
+    kept, added = manifest.kept, {}
     for name, new in identities.items():
-        if name in manifest.jobs:
-            _refuse_change(name, manifest.jobs[name].identity, new)
-    if identities.keys() == manifest.jobs.keys():
-        return manifest
-    added = {name: Start(new, []) for name, new in identities.items() if name not in manifest.jobs}
-    return restarted(manifest, added, identities)
+        if name in stored.jobs:
+            _refuse_change(name, stored.jobs[name].identity, new)
+        if name in kept and not differences(kept[name].identity, new):
+            manifest.jobs[name] = replace(kept[name], identity=new | kept[name].identity)
+            (manifest.removed or {}).pop(name, None)
+        else:
+            added[name] = Start(new, [])
+    return stored if manifest == stored and not added else restarted(manifest, added, tasks)
 
 
-def _refuse_change(job: str, old: dict[str, str], new: dict[str, str]) -> None:
-    changes = [
-        f"{name} was {old[name]} and is now {new[name]}"
-        for name in new
-        if old.get(name, new[name]) != new[name]
-    ]
-    if changes:
+def _refuse_change(job: str, old: Identity, new: Identity) -> None:
+    if changed := differences(old, new):
+        changes = "; ".join(f"{name} was {old[name]} and is now {new[name]}" for name in changed)
+        what = "metric" if all(name.startswith(METRICS) for name in changed) else "job"
         raise ConfigError(
-            f"The job {job} has changed in a way that would mix unlike state: "
-            f"{'; '.join(changes)}. Undo that, give the job a new name, or stop the workers and "
-            f"start it anew with `streamapp reset CONFIG --job {job}`."
+            f"The job {job} has changed in a way that would mix unlike state: {changes}. Undo "
+            f"that, give the {what} a new name, or stop the workers and start the job anew with "
+            f"`streamapp reset CONFIG --job {job}`."
         )

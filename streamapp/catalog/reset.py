@@ -4,9 +4,10 @@ import asyncio
 from collections.abc import Sequence
 from typing import Literal
 
-from streamapp.catalog.manifest import Start, identity, restarted
-from streamapp.catalog.setup import provide_topics
-from streamapp.catalog.status_topic import read_manifest, write_manifest
+from streamapp.catalog.identity import identity
+from streamapp.catalog.manifest import Start, restarted, without
+from streamapp.catalog.provision import provide_topics
+from streamapp.catalog.status_topic import read_log, write_manifest
 from streamapp.catalog.topics import matched
 from streamapp.config.model import Config, Job
 from streamapp.errors import StreamappError
@@ -43,9 +44,12 @@ def reset(config: Config, jobs: Sequence[Job] | None, to: Position) -> None:
             return Start(identity(job, found), [], offsets)
         return Start(identity(job, found), offsets[job.topic])
 
-    stored = asyncio.run(read_manifest(kafka))
+    log = asyncio.run(read_log(kafka))
+    stored, tasks = log.manifest, log.tasks()
     starts = {job.name: start(job) for job in chosen}
-    manifest = restarted(stored, starts, () if jobs is None else stored.jobs)
+    if jobs is None:
+        stored = without(stored, set(stored.jobs), tasks, None)
+    manifest = restarted(stored, starts, tasks)
     if jobs is None:
         manifest.epoch += 1
         inner = (kafka.topics.deltas, kafka.topics.snapshots)

@@ -1,59 +1,67 @@
-"""What a worker settles with the cluster before it joins the group."""
+"""What a worker settles with the cluster before it joins the group, and watches from then on."""
 
 import asyncio
 import logging
 import time
-from collections.abc import Awaitable, Callable, Collection, Iterable
+from collections.abc import Awaitable, Callable, Collection
 from contextlib import suppress
-from itertools import count
 from typing import NamedTuple, TypeVar
 
+from msgspec.structs import replace
+
 from streamapp.catalog import topics
-from streamapp.catalog.manifest import Manifest, identity, reconciled
-from streamapp.catalog.status_topic import read_manifest, write_manifest
+from streamapp.catalog.changes import consequences
+from streamapp.catalog.identity import identity
+from streamapp.catalog.manifest import Manifest, reconciled
+from streamapp.catalog.provision import provide_topics, require_transactions
+from streamapp.catalog.status_topic import StatusLog, read_log, update_manifest
 from streamapp.config.model import Config
-from streamapp.errors import ConfigError, Unreachable
+from streamapp.errors import NotYet, Unreachable
 from streamapp.instants import WallTime, wall_time
-from streamapp.kafka.admin import Admin, TopicInfo
+from streamapp.kafka.admin import Admin, Forbidden, TopicInfo
 from streamapp.kafka.clients import require_broker
 
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
-#: Each costs two tasks, and these keep about as many cores merging.
-_ENOUGH_PARTITIONS = 12
 _LISTING_SECONDS = 2
+_REPEAT_SECONDS = 10
 
 
 class Setup(NamedTuple):
     manifest: Manifest
-    #: The sources and the app's own topics.
+    #: The sources that exist, and the app's own topics.
     topics: dict[str, TopicInfo]
     embedded: bool
     #: With the topics that its jobs' patterns matched.
     config: Config
 
 
-async def until_reached(attempt: Callable[[], Awaitable[T]]) -> T:
-    """Tries again for as long as the cluster does not answer."""
+async def until_reached(
+    attempt: Callable[[], Awaitable[T]], hear: Callable[[Unreachable], None] = lambda _: None
+) -> T:
+    """Tries again for as long as the cluster does not answer, or lacks something."""
+    said, repeat_at = "", 0.0
     while True:
         try:
             return await attempt()
         except Unreachable as error:
-            log.warning("%s Trying again.", error)
+            hear(error)
+            if str(error) != said or time.monotonic() > repeat_at:
+                log.warning("%s%s", error, "" if isinstance(error, NotYet) else " Trying again.")
+                said, repeat_at = str(error), time.monotonic() + _REPEAT_SECONDS
             await asyncio.sleep(1)
 
 
-async def set_up(config: Config, agents: Collection[str]) -> Setup:
+async def set_up(given: Config, agents: Collection[str]) -> Setup:
     """Safe to repeat, and to run in several workers at once."""
-    await asyncio.to_thread(require_broker, config.kafka)
-    admin = await asyncio.to_thread(Admin, config.kafka)
-    alone = set(agents) == {"alert"}  # it may have no access to the sources
-    config, found = (config, {}) if alone else await _wait_for_sources(admin, config)
-    found = await asyncio.to_thread(provide_topics, admin, config, found)
+    await asyncio.to_thread(require_broker, given.kafka)
+    admin = await asyncio.to_thread(Admin, given.kafka)
+    alone = set(agents) == {"alert"}
+    config, found = await asyncio.to_thread(_provide, admin, given, alone)
     if alone:
-        return Setup(await read_manifest(config.kafka), found, admin.embedded, config)
-    return Setup(await _register_jobs(admin, config, found), found, admin.embedded, config)
+        return Setup((await read_log(config.kafka)).manifest, found, admin.embedded, config)
+    return Setup(await _register_jobs(config, found), found, admin.embedded, config)
 
 
 def provide_outputs(config: Config, usual_partitions: int) -> None:
@@ -61,100 +69,75 @@ def provide_outputs(config: Config, usual_partitions: int) -> None:
     require_broker(config.kafka)
     admin = Admin(config.kafka)
     config = topics.matched(config, admin)
-    found = _existing(admin, sources := topics.sources(config))
+    found = admin.existing(sources := topics.sources(config))
     provide_topics(
         admin, config, found, usual_partitions if len(found) < max(len(sources), 1) else 1
     )
 
 
-def provide_topics(
-    admin: Admin, config: Config, sources: dict[str, TopicInfo], least: int = 1
-) -> dict[str, TopicInfo]:
-    found = dict(sources)
-    widest = max([least, *(topic.partitions for topic in sources.values())])
-    for wanted in topics.plan(config):
-        if wanted.follows is None:
-            partitions = wanted.partitions or min(widest, _ENOUGH_PARTITIONS)
-        elif wanted.follows in found:
-            partitions = found[wanted.follows].partitions
-        else:
-            continue
-        found[wanted.name] = topics.provide(admin, config.kafka, wanted, partitions)
-    return found
+def _provide(admin: Admin, config: Config, alone: bool) -> tuple[Config, dict[str, TopicInfo]]:
+    """A source is waited for only while there is nothing else to do.
 
-
-async def _wait_for_sources(admin: Admin, given: Config) -> tuple[Config, dict[str, TopicInfo]]:
-    """A pattern is waited for only while there is nothing else to read."""
-    for tries in count():
-        config = await asyncio.to_thread(topics.matched, given, admin)
-        found = await asyncio.to_thread(_existing, admin, topics.sources(config))
-        missing = [name for name in topics.sources(config) if name not in found]
-        if tries % 60 == 0:
-            for name in missing:
-                log.warning("The topic %s does not exist. Waiting for it.", name)
-            for job in (job for job in config.jobs if not job.topics):
-                log.warning("No topic matches the pattern %s yet.", job.topic_pattern)
-        if found and not missing:
-            break
-        await asyncio.sleep(0.5)
-    return config, found
-
-
-async def until_topics_change(setup: Setup, seen: Callable[[WallTime], None]) -> None:
-    """Returns once a pattern matches other topics, or one of a job's several was made again.
-
-    `seen` hears each time that neither has happened.
+    An alert agent that runs `alone` needs none, and may not be allowed to see them.
     """
-    admin = await until_reached(lambda: asyncio.to_thread(Admin, setup.config.kafka))
-    known = {name: setup.topics[name].id for name in _watched(setup.config)}
-    listed = {name for job in setup.config.jobs if not job.topic_pattern for name in job.listed}
+    require_transactions(admin)
+    kafka, found = config.kafka, {}
+    with suppress(*[Forbidden] * alone):
+        config = topics.matched(config, admin)
+        found = admin.existing(topics.sources(config))
+    if not found and not (alone and (kafka.partitions or admin.topic(kafka.topics.deltas))):
+        missing = [topics.missing(job, ()) for job in config.jobs]
+        raise NotYet("missing-topic", " ".join(dict.fromkeys(filter(None, missing))))
+    if not alone:
+        return config, provide_topics(admin, config, found)
+    return config, provide_topics(
+        admin, config, {}, max([1, *(t.partitions for t in found.values())])
+    )
 
-    def look() -> dict[str, str]:
-        found = _existing(admin, _watched(topics.matched(setup.config, admin)))
-        # Starting again without a listed topic would make the other jobs wait for it too.
-        return {name: known[name] for name in listed} | {n: t.id for n, t in found.items()}
 
+async def until_topics_change(
+    setup: Setup, with_sources: bool, seen: Callable[[WallTime, dict[str, TopicInfo]], None]
+) -> None:
+    """Returns once a source has come or gone, or any topic was made again.
+
+    `seen` hears of the topics that exist, each time that none of this has happened.
+    """
+    config = setup.config
+    admin = await until_reached(lambda: asyncio.to_thread(Admin, config.kafka))
+    owns = config.kafka.topics.owns
+    known = {name: each.id for name, each in setup.topics.items() if with_sources or owns(name)}
+    own = {name: id for name, id in known.items() if owns(name)}
+
+    def look() -> dict[str, TopicInfo]:
+        sources = topics.sources(topics.matched(config, admin)) if with_sources else []
+        return admin.existing([*sources, *own])
+
+    changed: set[tuple[str, str]] = set()
     while True:
-        await asyncio.sleep(_LISTING_SECONDS)
+        await asyncio.sleep(_LISTING_SECONDS / (1 + bool(changed)))
         with suppress(Unreachable):
-            at = wall_time()
-            now = await asyncio.to_thread(look)
-            if changed := sorted({name for name, _ in now.items() ^ known.items()}):
-                log.info("Starting again, for these topics came or went: %s", ", ".join(changed))
+            at, found = wall_time(), await asyncio.to_thread(look)
+            # The app's own topics are not made anew behind the back of whoever deletes them.
+            now = own | {name: each.id for name, each in found.items()}
+            before, changed = changed, now.items() ^ known.items()
+            if not changed:
+                seen(at, found)
+            elif changed == before:  # one broker may have been a moment behind
+                names = ", ".join(sorted({name for name, _ in changed}))
+                log.info("Starting again, for these topics came or went: %s", names)
                 return
-            seen(at)
 
 
-def _watched(config: Config) -> set[str]:
-    return {name for job in config.jobs for name in job.listed}
-
-
-def _existing(admin: Admin, names: Iterable[str]) -> dict[str, TopicInfo]:
-    return {name: topic for name in names if (topic := admin.topic(name)) is not None}
-
-
-async def _register_jobs(admin: Admin, config: Config, found: dict[str, TopicInfo]) -> Manifest:
-    kafka = config.kafka
+async def _register_jobs(config: Config, found: dict[str, TopicInfo]) -> Manifest:
     identities = {job.name: identity(job, found) for job in config.jobs}
-    # A killed worker stays in the group for as long as its session.
-    deadline = time.monotonic() + kafka.session_timeout / 1000 + 2
-    while True:
-        running = await asyncio.to_thread(admin.members)
-        stored = await read_manifest(kafka)
-        manifest = reconciled(stored, identities)
-        if manifest is stored:
-            return stored
-        if not running:
-            break
-        if time.monotonic() > deadline:
-            raise ConfigError(
-                f"The group {kafka.app} is running with the jobs {sorted(stored.jobs)}, and this "
-                f"config has {sorted(identities)}. To add or remove a job, stop all its workers "
-                "and start them with the new config."
-            )
-        await asyncio.sleep(0.5)
-    for name in stored.jobs.keys() - identities.keys():
-        log.warning("The job %s is no longer in the config. Its open windows are dropped.", name)
-    manifest.partitions = manifest.partitions or found[kafka.topics.deltas].partitions
-    await asyncio.to_thread(write_manifest, kafka, manifest)
+    partitions, first = found[config.kafka.topics.deltas].partitions, list[Manifest]()
+
+    def change(latest: StatusLog) -> Manifest:
+        first.append(stored := latest.manifest)
+        manifest = reconciled(stored, identities, latest.tasks())
+        return manifest if manifest.partitions else replace(manifest, partitions=partitions)
+
+    manifest = await update_manifest(config.kafka, change)
+    for line in consequences(first[0], manifest) if first[0].revision else ():
+        log.info("%s", line)
     return manifest

@@ -1,18 +1,14 @@
-"""The topics that an app owns: what they are, and making sure that they are there and fit."""
+"""The topics that an app reads, and those that it owns."""
 
-import logging
-import time
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from streamapp.config.cluster import Kafka
-from streamapp.config.model import Config
-from streamapp.errors import StreamappError, Unreachable
-from streamapp.kafka.admin import Admin, Forbidden, TopicInfo
+from streamapp.config.model import Config, Job
+from streamapp.kafka.admin import Admin
 
-log = logging.getLogger(__name__)
-
+UNCLEAN = "unclean.leader.election.enable"
 _MINUTE, _HOUR, _DAY = 60_000, 3_600_000, 86_400_000
 
 
@@ -20,6 +16,8 @@ class TopicPlan(NamedTuple):
     name: str
     purpose: str
     settings: Mapping[str, str]
+    #: The settings that the config names, each with its key there.
+    asked: Mapping[str, str]
     #: The topic that it needs as many partitions as, if any.
     follows: str | None = None
     #: Its number of partitions, where that is fixed.
@@ -47,6 +45,14 @@ def matched(config: Config, admin: Admin) -> Config:
     return replace(config, jobs=tuple(jobs))
 
 
+def missing(job: Job, existing: Collection[str]) -> str | None:
+    """What there is to say if the job lacks a source."""
+    if not job.topics:
+        return f"No topic matches the pattern {job.topic_pattern} yet."
+    absent = [f"The topic {name} does not exist." for name in job.topics if name not in existing]
+    return f"{' '.join(absent)} Waiting for it." if absent else None
+
+
 def changelog_of(kafka: Kafka, topic: str) -> str:
     """The changelog of the agent that reads this topic."""
     agents = {kafka.topics.deltas: "merge", kafka.topics.snapshots: "alert"}
@@ -57,25 +63,42 @@ def plan(config: Config) -> list[TopicPlan]:
     """Each topic comes after the one that it follows."""
     kafka, names = config.kafka, config.kafka.topics
 
-    def settings(policy: str, **times: int) -> dict[str, str]:
-        timed = {name.replace("_", ".") + ".ms": str(ms) for name, ms in times.items()}
-        return {"cleanup.policy": policy, "max.message.bytes": str(kafka.max_message_bytes)} | timed
+    def topic(
+        kind: str, name: str, purpose: str, usual: dict[str, object], **shape: Any
+    ) -> TopicPlan:
+        given = kafka.topic_settings.get(kind, {})
+        asked = dict.fromkeys(given, "kafka.topic_settings")
+        if "retention" in kafka.given and kind in ("snapshots", "alerts", "dead_letters"):
+            asked.setdefault("retention.ms", "kafka.retention")
+        every = usual | {"max.message.bytes": kafka.max_message_bytes, UNCLEAN: "false", **given}
+        settings = {key: str(value) for key, value in every.items() if value != ""}
+        return TopicPlan(name, purpose, settings, asked, **shape)
 
     # Kafka never compacts the open segment, so these roll often to keep recovery short.
-    table = settings("compact", segment=10 * _MINUTE, delete_retention=_HOUR)
-    table["segment.bytes"] = str(max(64 * 2**20, 2 * kafka.max_message_bytes))
-    kept = settings("delete", retention=kafka.retention)
-    latest = settings("compact,delete", retention=kafka.retention, segment=_HOUR)
-    deltas = settings("delete", retention=7 * _DAY)
+    table: dict[str, object] = {
+        "cleanup.policy": "compact",
+        "segment.ms": 10 * _MINUTE,
+        "delete.retention.ms": _HOUR,
+        "segment.bytes": max(64 * 2**20, 2 * kafka.max_message_bytes),
+    }
+    kept: dict[str, object] = {"cleanup.policy": "delete", "retention.ms": kafka.retention}
+    latest = kept | {"cleanup.policy": "compact,delete", "segment.ms": _HOUR}
+    deltas = kept | {"retention.ms": 7 * _DAY}
     return [
-        TopicPlan(names.status, "jobs and progress", table, partitions=1),
-        TopicPlan(names.deltas, "partial sketches", deltas, partitions=kafka.partitions),
-        TopicPlan(names.snapshots, "snapshots", latest, names.deltas),
-        TopicPlan(names.alerts, "alerts", kept, partitions=1),
-        TopicPlan(names.dead_letters, "records that were not counted", kept),
+        topic("status", names.status, "jobs and progress", table, partitions=1),
+        topic("deltas", names.deltas, "partial sketches", deltas, partitions=kafka.partitions),
+        topic("snapshots", names.snapshots, "snapshots", latest, follows=names.deltas),
+        topic("alerts", names.alerts, "alerts", kept, partitions=1),
+        topic("dead_letters", names.dead_letters, "records that were not counted", kept),
         *(
-            TopicPlan(changelog_of(kafka, topic), f"state of the agent on {topic}", table, topic)
-            for topic in (*sources(config), names.deltas, names.snapshots)
+            topic(
+                "changelogs",
+                changelog_of(kafka, of),
+                f"state of the agent on {of}",
+                table,
+                follows=of,
+            )
+            for of in (*sources(config), names.deltas, names.snapshots)
         ),
     ]
 
@@ -94,46 +117,5 @@ def acls(config: Config) -> list[str]:
         f"group {app}: Read, Describe",
         f"transactional-id {app}. (prefixed): Write, Describe",
         "to make its own topics, and grow them when a source grows: Create and Alter on each",
+        "to check the brokers' settings, if there are under three: cluster: DescribeConfigs",
     ]
-
-
-def provide(admin: Admin, kafka: Kafka, wanted: TopicPlan, partitions: int) -> TopicInfo:
-    """Create the topic with this many partitions, or grow it to that if it follows another."""
-    found = admin.topic(wanted.name)
-    if admin.embedded and found is not None:
-        return found
-    if found is None:
-        replication = kafka.replication or min(3, admin.brokers)
-        settings = {**wanted.settings, "min.insync.replicas": "2" if replication > 2 else "1"}
-        admin.create(wanted.name, partitions, replication, settings)
-        log.info("Created the topic %s with %d partitions.", wanted.name, partitions)
-    else:
-        _check_settings(admin, wanted)
-        if wanted.follows and found.partitions < partitions:
-            admin.grow(wanted.name, partitions)
-    for _ in range(100):  # the brokers hear of it a moment after the controller
-        if found is not None and (not wanted.follows or found.partitions >= partitions):
-            return found
-        time.sleep(0.02)
-        found = admin.topic(wanted.name)
-    raise Unreachable(f"The topic {wanted.name} does not have its {partitions} partitions yet.")
-
-
-def _check_settings(admin: Admin, wanted: TopicPlan) -> None:
-    try:
-        found = admin.settings(wanted.name)
-    except Forbidden as error:
-        log.warning("The topic's settings go unchecked. %s", error)
-        return
-    policy, needed = found["cleanup.policy"], wanted.settings["cleanup.policy"]
-    if "," not in needed and policy != needed:
-        raise StreamappError(
-            f"The topic {wanted.name} has cleanup.policy={policy}, which would lose data or "
-            f"refuse it. Set it to {needed}."
-        )
-    if int(found["max.message.bytes"]) < int(wanted.settings["max.message.bytes"]):
-        raise StreamappError(
-            f"The topic {wanted.name} has max.message.bytes={found['max.message.bytes']}, below "
-            f"kafka.max_message_bytes = {wanted.settings['max.message.bytes']}. Raise the one or "
-            "lower the other."
-        )

@@ -15,6 +15,7 @@ COMMANDS = {
     "run": "streamapp.cli.run",
     "replay": "streamapp.cli.replay",
     "worker": "streamapp.cli.worker",
+    "status": "streamapp.cli.status",
     "tail": "streamapp.cli.tail",
     "query": "streamapp.cli.query",
     "notify": "streamapp.cli.notify",

@@ -29,7 +29,7 @@ _TESTS = {
 @click.argument("config", type=click.Path(path_type=Path))
 @click.argument("file", required=False)
 @kafka_option
-@click.option("--connect", is_flag=True, help="Also try to reach Kafka and log in.")
+@click.option("--connect", is_flag=True, help="Also log in, and say what a restart would change.")
 def command(config: Path | Config, file: str | None, kafka: str | None, connect: bool) -> None:
     """Validate a config, and show what it promises and needs.
 
@@ -50,6 +50,9 @@ def command(config: Path | Config, file: str | None, kafka: str | None, connect:
     if connect:
         require_broker(config.kafka)
         click.echo(f"Kafka at {config.kafka.bootstrap} let us in.")
+        from streamapp.catalog.changes import foreseen  # it loads aiokafka
+
+        click.echo("".join(f"  {printable(line)}\n" for line in foreseen(config)), nl=False)
     if file is None:
         click.echo("The configuration is valid.")
 

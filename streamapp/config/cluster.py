@@ -1,7 +1,9 @@
 """The `[kafka]` section."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import astuple, dataclass, field, fields
+from typing import Literal
 
 from streamapp.config.section import NOT_A_KEY
 from streamapp.config.security import Security
@@ -55,9 +57,14 @@ class Topics:
         names = ("snapshots", "alerts", "dead-letters", "deltas", "status", "changelog")
         return cls(*(f"{app}.{name}" for name in names))
 
+    @property
+    def shared(self) -> tuple[str, ...]:
+        """All but the changelogs."""
+        return astuple(self)[:-1]
+
     def owns(self, topic: str) -> bool:
         """Whether the app writes to a topic of this name."""
-        return topic in astuple(self)[:-1] or self._is_changelog(topic)
+        return topic in self.shared or self._is_changelog(topic)
 
     def _is_changelog(self, topic: str) -> bool:
         pattern = re.escape(self.changelog_prefix) + r"\.(merge|alert|fold\..+)"
@@ -80,6 +87,9 @@ class Kafka:
     #: How many other workers keep a warm copy of each table partition.
     standbys: int = 0
     security: Security = field(default_factory=Security)
+    compression: Literal["lz4", "zstd", "gzip", "snappy", "none"] = "lz4"
+    #: Kafka's settings for each kind of the app's topics. An empty one is left to the broker.
+    topic_settings: Mapping[str, Mapping[str, str]] = field(default_factory=dict, hash=False)
     #: The keys that the config set, such as "app" and "topics.alerts". A host app has the rest.
     given: frozenset[str] = field(default=frozenset(), compare=False, metadata=NOT_A_KEY)
 

@@ -17,6 +17,7 @@ from streamapp.config.notify import Webhook
 from streamapp.config.reading import Limits, Registry
 from streamapp.config.section import Absent, Section, T, keys_of
 from streamapp.config.security import Security
+from streamapp.config.topic_settings import read_topic_settings
 from streamapp.config.units import show_size
 from streamapp.config.web import Web
 from streamapp.errors import ConfigError
@@ -162,7 +163,13 @@ def _read_kafka(kafka: Section, bootstrap: str | None) -> Kafka:
     given = {key for key in kafka.values if key in kafka} | {f"topics.{k}" for k in named.values}
     given |= set() if bootstrap is None else {"bootstrap"}
     return kafka.fill(
-        Kafka, bootstrap=brokers, app=app, topics=topics, security=security, given=frozenset(given)
+        Kafka,
+        bootstrap=brokers,
+        app=app,
+        topics=topics,
+        security=security,
+        topic_settings=read_topic_settings(kafka.table("topic_settings")),
+        given=frozenset(given),
     )
 
 

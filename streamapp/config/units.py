@@ -45,6 +45,12 @@ def show_duration(milliseconds: int) -> str:
     return f"{milliseconds // _MILLISECONDS[unit]}{unit}" if milliseconds else "0s"
 
 
+def about(milliseconds: int) -> str:
+    """Rounded to its largest unit, for a sentence."""
+    span = next((span for span in _MILLISECONDS.values() if milliseconds >= 2 * span), 1)
+    return show_duration(round(milliseconds / span) * span)
+
+
 def show_size(size: int) -> str:
     """Rounded to a tenth of its unit, in a form that `parse_size` reads."""
     unit = next((unit for unit, span in _BYTES.items() if size >= span), "B")

@@ -69,7 +69,7 @@ def _main(path: str, bootstrap: str | None) -> None:
     require_broker(kafka)
     admin = Admin(kafka)
     if admin.topic(topic) is None:
-        admin.create(topic, 4, min(3, admin.brokers), {})
+        admin.create(topic, 4, min(3, len(admin.brokers)), {})
     click.echo(f"Sending made-up clicks to {topic}.")
     with closing(Traffic(kafka, topic)) as traffic:
         traffic.clickstream.story_start = wall_time() + 10_000

@@ -1,4 +1,4 @@
-"""What an agent is given: a batch, which is the latest fetch of some or all of its tasks."""
+"""What an agent is given: a batch, which is the latest fetch of any number of its tasks."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -12,7 +12,8 @@ from streamapp.kafka.record_batches import Run, read_own, read_runs
 @dataclass(slots=True)
 class Fetch:
     task: Task
-    #: The offset that was asked for. It is past the task's position if records expired unread.
+    #: The offset that was asked for. It is past the task's position if records expired unread,
+    #: and before it if the log was cut.
     start: int
     #: Kafka's record batches, as they came. A quiet partition gives an empty fetch now and then.
     data: bytes
@@ -22,12 +23,17 @@ class Fetch:
     #: The partition's end at that time, an open transaction's records included.
     end: int
 
+    def begin(self) -> None:
+        """Move the task to its start."""
+        if self.start != self.task.position:
+            self.task.position, self.task.leader_epoch = self.start, -1
+
     def own_records(self) -> Iterator[Records]:
         """Those of one of the app's own topics, a run at a time. The task's position follows."""
-        self.task.position = self.start
-        for records, next_offset in read_own(self.data, self.aborted, self.start):
+        self.begin()
+        for records, share in read_own(self.data, self.aborted, self.start):
             yield records
-            self.task.position = next_offset
+            self.task.position, self.task.leader_epoch = share.next_offset, share.leader_epoch
 
 
 Batch = list[Fetch]

@@ -20,7 +20,6 @@ from collections.abc import Mapping
 from streamapp.catalog.manifest import Manifest
 from streamapp.engine.recovery import HEAD_KEY, Head, Recovery, last_head
 from streamapp.engine.table import TablePartition
-from streamapp.errors import StreamappError
 from streamapp.kafka.internals.fetcher import Fetcher
 from streamapp.kafka.transactions import Outgoing, Transactions
 
@@ -38,7 +37,7 @@ class Checkpoints:
         changelog: str,
         manifest: Manifest,
     ) -> None:
-        self._transactions, self._ids, self._manifest = transactions, ids, manifest
+        self._transactions, self._ids, self.manifest = transactions, ids, manifest
         self.table, self.changelog = table, changelog
         self._outbox: list[Outgoing] = []
         self._outbox_bytes = 0
@@ -63,16 +62,11 @@ class Checkpoints:
         self._written = await self._transactions.commit([], self.changelog, _BARRIER_KEY, barriers)
         await self._transactions.fence_others([*self._ids.values()][1:])
         heads = await asyncio.gather(*(self._restore(fetcher, each) for each in self._ids))
-        if any(head and head.revision > self._manifest.revision for head in heads):
-            raise StreamappError(
-                "The app's jobs were changed or reset after this worker started, or its status "
-                "topic was emptied. Start the worker again with the current config."
-            )
         return dict(zip(self._ids, heads, strict=True))
 
     async def commit(self, tasks: Mapping[int, tuple[int, bytes]]) -> None:
         """Steps 4 and 5, given each position and state. Nothing may touch the table meanwhile."""
-        table, manifest = self.table, self._manifest
+        table, manifest = self.table, self.manifest
         messages, self._outbox, self._outbox_bytes = self._outbox, [], 0
         if table:
             [partition] = tasks
@@ -94,7 +88,7 @@ class Checkpoints:
             table.settle(self._written[partition] + 1)
 
     async def _restore(self, fetcher: Fetcher, partition: int) -> Head | None:
-        barrier, epoch = self._written[partition], self._manifest.epoch
+        barrier, epoch = self._written[partition], self.manifest.epoch
         if self.table is None:
             return await last_head(fetcher, self.changelog, partition, barrier, epoch)
         recovery = Recovery(fetcher, self.table, self.changelog, partition)

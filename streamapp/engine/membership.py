@@ -15,7 +15,7 @@ from streamapp.config.cluster import Kafka
 from streamapp.errors import StreamappError
 from streamapp.kafka.clients import aiokafka_settings
 from streamapp.kafka.internals.fetcher import METADATA_AGE_MS
-from streamapp.kafka.internals.metadata import forbid_creating_topics
+from streamapp.kafka.internals.metadata import Metadata
 
 log = logging.getLogger(__name__)
 
@@ -93,7 +93,7 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
             metadata_max_age_ms=METADATA_AGE_MS,
             **aiokafka_settings(kafka),
         )
-        forbid_creating_topics(consumer)
+        Metadata(consumer)
         staying = asyncio.create_task(self._stay(consumer))
         leaving = asyncio.create_task(self._leaving.wait())
         try:

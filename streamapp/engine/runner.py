@@ -8,45 +8,30 @@ import asyncio
 import time
 from collections.abc import AsyncIterable, Awaitable, Callable, Mapping
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 
 import msgspec
 
-from streamapp.catalog import status_topic
-from streamapp.catalog.setup import Setup
-from streamapp.config.model import Config
+from streamapp.catalog.status_topic import StatusLog
 from streamapp.engine.batch import Batch
 from streamapp.engine.checkpoint import Checkpoints
+from streamapp.engine.context import Context
 from streamapp.engine.intake import Intake
 from streamapp.engine.internals.actor import Actor
-from streamapp.engine.internals.faust_app import FaustApp
 from streamapp.engine.recovery import StateGone
 from streamapp.engine.table import TablePartition
 from streamapp.engine.task import Saved, Task
-from streamapp.instants import WallTime, wall_time
-from streamapp.kafka.internals.fetcher import Fetcher
+from streamapp.engine.troubles import Troubles
+from streamapp.instants import wall_time
 from streamapp.kafka.transactions import Outgoing
-from streamapp.messages.status import JobStatus, TaskStatus, decode_status, task_key
+from streamapp.messages.status import JobStatus, TaskStatus, task_key
 
 #: The most between checkpoints: when caught up, when behind, and when nothing was read.
 _LIVE_SECONDS, _BACKLOG_SECONDS, _QUIET_SECONDS = 1.0, 2.0, 5.0
 #: A worker with more runners of an agent than this stretches the first two, at most so many times.
 _FEW_RUNNERS, _MOST_STRETCH = 6, 5
-
-
-@dataclass
-class Context:
-    """What all runners of a worker share."""
-
-    config: Config
-    setup: Setup
-    fetcher: Fetcher
-    faust: FaustApp
-    #: How many runners each agent has in this worker.
-    runners: dict[str, int] = field(default_factory=dict)
-    #: When the jobs' patterns were last seen to match just the topics that they have.
-    listed_at: WallTime = field(default_factory=wall_time)
+_TURN_SECONDS = 0.05
 
 
 #: An agent calls `runner.begin`, and then loops over the batches for as long as they come. It moves
@@ -65,14 +50,23 @@ class _Dismissed(Exception):
     """Unwinds an agent whose runner has been cancelled."""
 
 
+class Retry(Exception):
+    """A stopped job is due to be tried again, which takes a new start."""
+
+
 class Runner:
-    def __init__(self, context: Context, role: Role, checkpoints: Checkpoints) -> None:
+    def __init__(
+        self, context: Context, role: Role, checkpoints: Checkpoints, troubles: Troubles
+    ) -> None:
         self.context, self._role, self._checkpoints = context, role, checkpoints
+        self.troubles = troubles
         self.topic, self.send = role.topic, checkpoints.send
         self.manifest, self.names = context.setup.manifest, context.config.kafka.topics
         #: In the order of their partitions. Empty until they have been taken over.
         self.tasks: list[Task] = []
-        self._checkpointed_at = time.monotonic()
+        #: Further places to fetch, each with the task of its partition. They are the agent's.
+        self.trailing: dict[Task, Task] = {}
+        self._checkpointed_at = self._paused_at = time.monotonic()
         self._count, self._seconds = 0, 0.0
 
     @property
@@ -90,8 +84,12 @@ class Runner:
         return all(task.caught_up for task in self.tasks)
 
     def share(self, fraction: float) -> int:
-        """This runner's part of that fraction of the memory budget, which its siblings share."""
-        return int(self.context.config.memory * fraction) // self.siblings
+        """This runner's part of that fraction of the memory budget, which its siblings share.
+
+        It shrinks under a tight producer quota, and the transactions with it.
+        """
+        context = self.context
+        return int(context.config.memory * fraction * context.writes.stride) // self.siblings
 
     def route(self, topic: str, partition: int) -> int:
         """The partition of an output topic for what comes of this input partition."""
@@ -106,16 +104,19 @@ class Runner:
         if age < stretch * (_LIVE_SECONDS if caught_up else _BACKLOG_SECONDS):
             return age >= _QUIET_SECONDS
         moved = any(not t.status or t.position != t.status.position for t in self.tasks)
-        return bool(pending) or moved or age >= _QUIET_SECONDS
+        return bool(pending or self.trailing) or moved or age >= _QUIET_SECONDS
 
     def begin(self, saved: Mapping[int, Saved]) -> None:
         """The agent has restored its state, and the tasks count as running."""
         for task in self.tasks:
             task.status = self._status(task, saved[task.partition].jobs)
 
-    async def pause(self) -> None:
+    async def pause(self, now_and_then: bool = False) -> None:
         """Let other runners work, in the middle of a long batch. This one may end here."""
+        if now_and_then and time.monotonic() - self._paused_at < _TURN_SECONDS:
+            return
         await asyncio.sleep(0)
+        self._paused_at = time.monotonic()
         if self._actor.dismissed:
             raise _Dismissed
 
@@ -123,6 +124,7 @@ class Runner:
         """Commit all that was sent, the table's changes, and each task's position and state."""
         began, tasks = time.monotonic(), self.tasks
         statuses = [self._status(task, saved[task.partition].jobs) for task in tasks]
+        statuses[0].concerns = self.troubles.concerns() + self.context.concerns() or msgspec.UNSET
         keys = [task_key(self.topic, task.partition) for task in tasks]
         self.send(Outgoing(self.names.status, 0, keys, list(map(msgspec.msgpack.encode, statuses))))
         await self._checkpoints.commit(
@@ -134,17 +136,24 @@ class Runner:
         for task, status in zip(tasks, statuses, strict=True):
             status.checkpoints, status.checkpoint_seconds = self._count, self._seconds
             task.status = status
+        if self.troubles.release():
+            raise Retry
 
     async def run(self) -> None:
         """Ends only by an error or by being cancelled, and never in the middle of a checkpoint."""
         self.tasks = await self._take_over()
         name = f"{self._role.name}:{self.topic}:{self.tasks[0].partition}"
         self._actor = Actor(self.context.faust.app, name, partial(self._role.agent, self))
-        intake = Intake(self.context.fetcher, self.topic, self.tasks, partial(self.share, 1 / 64))
+        intake = Intake(
+            self.context.fetcher, self.topic, partial(self.share, 1 / 64), self.troubles
+        )
         with closing(intake):
             async with self._actor:
                 while True:
-                    batch = await intake.next_batch()
+                    batch = await intake.next_batch([*self.tasks, *self.trailing])
+                    for task in (fetch.task for fetch in batch):
+                        if task.status:  # the lag is true even while no checkpoint gets through
+                            task.status.end_offset = max(task.high_watermark, task.status.position)
                     await self._actor.hand(batch)
                     for fetch in batch:
                         fetch.data = b""  # the agent and its stream still hold the batch
@@ -152,6 +161,9 @@ class Runner:
     async def _take_over(self) -> list[Task]:
         fetcher = self.context.fetcher
         heads = await self._checkpoints.take_over(fetcher)
+        revision = max((head.revision for head in heads.values() if head), default=0)
+        latest = await self.context.manifest(revision, with_jobs=self._role.name != "alert")
+        self.manifest = self._checkpoints.manifest = latest
         if fresh := [partition for partition, head in heads.items() if head is None]:
             await self._require_no_history(fresh)
         firsts = await asyncio.gather(*(fetcher.earliest(self.topic, each) for each in heads))
@@ -166,11 +178,16 @@ class Runner:
 
     async def _require_no_history(self, partitions: list[int]) -> None:
         """An empty changelog is a fresh start, unless the status topic remembers otherwise."""
-        latest = await status_topic.latest(self.context.fetcher, self.names.status)
-        for partition in partitions:
-            stored = latest.get(task_key(self.topic, partition))
-            if stored is not None and decode_status(stored).epoch >= self.manifest.epoch:
-                raise StateGone(self._checkpoints.changelog, partition)
+
+        def remembered(log: StatusLog) -> set[int]:
+            said = (task for task in log.tasks() if task.topic == self.topic)
+            return {task.partition for task in said if task.epoch >= self.manifest.epoch}
+
+        if remembered(self.context.status_log).intersection(partitions):
+            committed = StatusLog(self.context.fetcher, self.names.status, committed=True)
+            await committed.catch_up()
+            if gone := remembered(committed).intersection(partitions):
+                raise StateGone(self._checkpoints.changelog, min(gone))
 
     def _status(self, task: Task, jobs: dict[str, JobStatus]) -> TaskStatus:
         table = self._checkpoints.table
@@ -186,4 +203,5 @@ class Runner:
             state_bytes=table.live_bytes if table else 0,
             checkpoints=self._count,
             checkpoint_seconds=self._seconds,
+            backlog=not task.caught_up or msgspec.UNSET,
         )

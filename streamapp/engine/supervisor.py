@@ -8,12 +8,15 @@ from contextlib import closing, contextmanager, suppress
 from typing import NamedTuple
 
 from streamapp.catalog import topics
+from streamapp.catalog.provision import provide
 from streamapp.engine.checkpoint import Checkpoints
+from streamapp.engine.context import Context
 from streamapp.engine.internals.faust_app import FaustTable
 from streamapp.engine.membership import HEARTBEAT_SECONDS, Partition
 from streamapp.engine.recovery import Recovery
-from streamapp.engine.runner import Context, Role, Runner
+from streamapp.engine.runner import Retry, Role, Runner
 from streamapp.engine.table import TablePartition
+from streamapp.engine.troubles import JobFailed, Troubles
 from streamapp.errors import StreamappError, Unreachable
 from streamapp.kafka.admin import Admin
 from streamapp.kafka.record_batches import Damaged
@@ -111,11 +114,11 @@ class Supervisor:
     async def _keep(self, duty: _Duty, former: Awaitable[None] | None) -> None:
         if former is not None:
             await _outlast(former)
-        table, repairs = self._roles[duty.topic][1], 0
+        table, repairs, troubles = self._roles[duty.topic][1], 0, Troubles()
         while True:
             try:
                 await self._widen_changelog(duty.topic, duty.partitions[-1])
-                await (self._work(duty) if duty.active else self._stand_by(duty))
+                await (self._work(duty, troubles) if duty.active else self._stand_by(duty))
             except Unreachable as error:
                 log.warning("%s Trying again.", error)
                 await asyncio.sleep(1)
@@ -128,22 +131,30 @@ class Supervisor:
                         table.close(duty.partitions[0])
                     table.destroy(duty.partitions[0])
 
-    async def _work(self, duty: _Duty) -> None:
+    async def _work(self, duty: _Duty, troubles: Troubles) -> None:
         context, role = self._context, self._roles[duty.topic][0]
         ids = {
             each: f"{self._kafka.app}.{role.name}.{duty.topic}.{each}" for each in duty.partitions
         }
         changelog = topics.changelog_of(self._kafka, duty.topic)
+        client, first = context.fetcher.client, ids[min(ids)]
         with (
             self._table(duty) as table,
-            closing(Transactions(context.fetcher.client, self._kafka, ids[min(ids)])) as writer,
+            closing(Transactions(client, self._kafka, first, throttle=context.writes)) as writer,
         ):
             checkpoints = Checkpoints(writer, ids, table, changelog, context.setup.manifest)
-            runner = self._runners[duty] = Runner(context, role, checkpoints)
+            runner = self._runners[duty] = Runner(context, role, checkpoints, troubles)
             try:
                 await runner.run()
             except Unsettled as error:
                 log.warning("Lost hold of %s: %s", duty, error)
+            except JobFailed as failure:
+                where, cause = f"{role.name} agent, on {duty}", failure.__cause__
+                log.error("%s failed in the %s.", ", ".join(failure.jobs), where, exc_info=cause)
+                for job in failure.jobs:
+                    troubles.stop(job, where, cause)
+            except Retry:
+                log.info("Trying the stopped jobs of %s again.", duty)
             finally:
                 del self._runners[duty]
         held = {(duty.topic, t.partition): t.status.position for t in runner.tasks if t.status}
@@ -176,7 +187,7 @@ class Supervisor:
                 wanted = next(t for t in topics.plan(context.config) if t.name == changelog)
                 count = max(partition + 1, context.fetcher.partitions(topic))
                 context.setup.topics[changelog] = await asyncio.to_thread(
-                    lambda: topics.provide(Admin(self._kafka), self._kafka, wanted, count)
+                    lambda: provide(Admin(self._kafka), self._kafka, wanted, count)
                 )
 
 

@@ -34,8 +34,9 @@ class TablePartition:
             if self.next_offset is not None:
                 self.wipe()
             self._disk.put(_ORIGIN, self._origin)
-        for key, _ in self.scratch.scan(b""):
-            self.scratch.delete(key)
+        if next(self.scratch.scan(b""), None):
+            with DiskErrors(self.path):
+                self._database.delete_range(_SCRATCH, _SCRATCH + b"\xff")
 
     def _open(self) -> None:
         self._database = self._table.open(self._partition)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from streamapp.messages.status import JobStatus, TaskStatus
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Task:
     partition: int
     #: The next offset to read. Its agent moves it.
@@ -15,6 +15,8 @@ class Task:
     earliest: int
     #: What its agent gave the last checkpoint before the takeover, if any.
     saved: bytes | None
+    #: Of the batch before its position, or -1.
+    leader_epoch: int = -1
     #: As of the last fetch: the partition's end, and how far a reader could get.
     high_watermark: int = 0
     stable: int | None = None

@@ -1,6 +1,7 @@
 """Records in, each job's events out."""
 
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -18,12 +19,15 @@ from streamapp.sql.steps import Value
 
 __all__ = ["Decoder", "Unavailable"]
 
+#: Given the names of some jobs, what the work that is theirs alone runs in.
+Guard = Callable[..., AbstractContextManager[object]]
+
 
 class _Shared:
     """The decoding that jobs with one format have in common."""
 
     def __init__(self, readers: list[JobReader], limits: Limits, registry: Registry | None) -> None:
-        job = readers[0].job
+        job, self.names = readers[0].job, [reader.job.name for reader in readers]
         try:
             format = open_format(job.reading, limits, registry)
         except ConfigError as error:
@@ -62,21 +66,28 @@ class Decoder:
         #: Whether `decode` may wait for the schema registry.
         self.may_block = any(shared.fields.format.may_block for shared in self._shared.values())
 
-    def decode(self, records: Records, now: int) -> list[Events]:
+    def decode(
+        self, records: Records, now: int, guard: Guard = lambda *_: nullcontext()
+    ) -> list[Events]:
         """One for each job. Raises only Unavailable, after which the same call may be repeated."""
-        fields = {
-            syntax: shared.fields.read(records, self._topic)
-            for syntax, shared in self._shared.items()
-        }
+        fields, events = {}, []
         for syntax, shared in self._shared.items():
-            shared.unseen.watch(records, fields[syntax])
-        return [reader.read(records, fields[syntax], now) for syntax, reader in self._readers]
+            with guard(*shared.names):
+                fields[syntax] = shared.fields.read(records, self._topic)
+        for syntax, shared in self._shared.items():
+            with guard(*shared.names):
+                shared.unseen.watch(records, fields[syntax])
+        for syntax, reader in self._readers:
+            with guard(reader.job.name):
+                events.append(reader.read(records, fields[syntax], now))
+        return events
 
-    def unseen_fields(self) -> list[str]:
-        """A warning for each field that a job names and no event so far has had."""
+    def unseen_fields(self, job: str | None = None) -> list[str]:
+        """A warning for each field that a job, or this one, names and no event so far has had."""
         return [
             warning
             for syntax, reader in self._readers
+            if job in (None, reader.job.name)
             for warning in self._shared[syntax].unseen.warnings(reader.job.name, reader.wanted())
         ]
 

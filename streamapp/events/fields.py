@@ -150,7 +150,7 @@ class FieldReader:
         def call(event: Any) -> Any:
             try:
                 return ABSENT if type(event) is Empty else function(self._whole(event))
-            except Exception as error:
+            except (Exception, SystemExit) as error:
                 raise ValueError(f"raised {error!r}") from None
 
         return call

@@ -2,6 +2,7 @@
 
 cdef enum:  # where a batch's fields lie
     LENGTH_AT = 8
+    LEADER_EPOCH_AT = 12
     MAGIC_AT = 16
     CRC_AT = 17
     ATTRIBUTES_AT = 21
@@ -46,12 +47,15 @@ cdef class Walk:
     cdef readonly int64_t next_offset, base_offset, count
     cdef readonly bint headed
     cdef readonly str fault
+    cdef readonly int32_t leader_epoch
     cdef int64_t after
+    cdef int32_t its_epoch
 
     def __cinit__(self, bytes data not None, aborted, int64_t position, Py_ssize_t limit):
         self.data, self.array = data, np.frombuffer(data, np.uint8)
         self.waiting = sorted([(first, producer) for producer, first in aborted], reverse=True)
         self.aborting, self.next_offset, self.limit = set(), position, limit
+        self.leader_epoch = -1
 
     def fill(self, uint8_t[::1] out, int64_t[:, ::1] wide, int32_t[:, ::1] narrow,
              Py_ssize_t spare, Py_ssize_t used, Py_ssize_t rows):
@@ -72,6 +76,7 @@ cdef class Walk:
                 raise Damaged(f"a batch claims a length of {self.end - self.at - 12}")
             self.base_offset = big_endian(batch, 8)
             self.after = <uint64_t>self.base_offset + 1
+            self.its_epoch = -1 if batch[MAGIC_AT] < 2 else big_endian(batch + LEADER_EPOCH_AT, 4)
             if batch[MAGIC_AT] < 2:
                 return OLD
             self.after = <uint64_t>self.after + <int32_t>big_endian(batch + LAST_DELTA_AT, 4)
@@ -86,6 +91,8 @@ cdef class Walk:
         return ENDED
 
     cpdef void step(self) noexcept:
+        if self.after > self.next_offset:
+            self.leader_epoch = self.its_epoch
         self.at, self.next_offset = max(self.at, self.end), max(self.next_offset, self.after)
 
     cdef bint is_committed(self, const uint8_t* batch) except -1:

@@ -27,6 +27,8 @@ class Walk:
     headed: bool
     #: Where to read on after them.
     next_offset: int
+    #: Of the batch before that offset, or -1.
+    leader_epoch: int
 
     def __init__(
         self, data: bytes, aborted: Sequence[tuple[int, int]], position: int, limit: int
@@ -66,4 +68,7 @@ class RecordWriter:
         """From that row on, while they fit. Returns the first that did not, or else the end."""
 
     def take(self) -> tuple[int, bytes]:
-        """How many records it had, and those compressed. It is then empty."""
+        """How many records it had, and those as an LZ4 frame. It is then empty."""
+
+    def take_plain(self) -> tuple[int, bytes]:
+        """The same, not compressed."""

@@ -79,6 +79,11 @@ cdef class RecordWriter:
             self.count, row = self.count + 1, row + 1
         return row
 
+    def take_plain(self):
+        taken = self.count, self.records.data[:self.records.used] if self.count else b""
+        self.records.used = self.count = 0
+        return taken
+
     def take(self):
         """An LZ4 frame of independent blocks, the form that every client reads."""
         cdef Py_ssize_t start, count = self.count

@@ -1,7 +1,8 @@
 """Questions to the cluster about its topics and groups. Every call blocks."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+import base64
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 from confluent_kafka import (
@@ -27,9 +28,6 @@ _FORBIDDEN = (
     KafkaError.TOPIC_AUTHORIZATION_FAILED,
     KafkaError.GROUP_AUTHORIZATION_FAILED,
     KafkaError.CLUSTER_AUTHORIZATION_FAILED,
-    KafkaError.POLICY_VIOLATION,
-    KafkaError.INVALID_REPLICATION_FACTOR,
-    KafkaError.INVALID_CONFIG,
     KafkaError.TOPIC_EXCEPTION,
 )
 
@@ -38,10 +36,20 @@ class Forbidden(StreamappError):
     """The cluster said no."""
 
 
+class Misfit(Forbidden):
+    """It said no to a topic's settings."""
+
+
 class TopicInfo(NamedTuple):
     partitions: int
     #: A topic that is deleted and made again gets another.
     id: str
+
+    @property
+    def id_bytes(self) -> bytes:
+        """Empty if the cluster has no ids."""
+        found = base64.b64decode(f"{self.id}==", b"-_") if self.id else b""
+        return found if any(found) else b""
 
 
 class Admin:
@@ -50,7 +58,8 @@ class Admin:
         self._client = self._connect(auto_create=False)
         with self._asking("describe the cluster"):
             cluster = self._client.list_topics(kafka.topics.status, timeout=_TIMEOUT)
-        self.brokers = len(cluster.brokers)
+        #: The ids of those that are up.
+        self.brokers = list(cluster.brokers)
         #: librdkafka's mock cluster has no admin API: a topic appears when it is first named.
         self.embedded = (cluster.cluster_id or "").startswith("mockCluster")
         if self.embedded:
@@ -65,10 +74,29 @@ class Admin:
             if self.embedded:
                 found = self._client.list_topics(name, timeout=_TIMEOUT).topics[name]
                 return TopicInfo(len(found.partitions), "") if found.partitions else None
-            asked = self._client.describe_topics(TopicCollection([name]), request_timeout=_TIMEOUT)
-            topic = asked[name].result()
-            return TopicInfo(len(topic.partitions), str(topic.topic_id))
-        return None
+        return None if self.embedded else self.existing([name]).get(name)
+
+    def existing(self, names: Collection[str]) -> dict[str, TopicInfo]:
+        if self.embedded or not names:
+            return {name: topic for name in names if (topic := self.topic(name))}
+        found = {}
+        with self._asking("describe the topics"):
+            asked = self._client.describe_topics(
+                TopicCollection([*names]), request_timeout=_TIMEOUT
+            )
+        for name in names:
+            with self._asking(f"describe the topic {name}", KafkaError.UNKNOWN_TOPIC_OR_PART):
+                topic = asked[name].result()
+                found[name] = TopicInfo(len(topic.partitions), str(topic.topic_id))
+        return found
+
+    def brokers_with_replicas(self) -> set[int]:
+        """Of the topics that this user may see. It has those that are down too."""
+        with self._asking("list the topics"):
+            topics = self._client.list_topics(timeout=_TIMEOUT).topics.values()
+        return {
+            id for topic in topics for each in topic.partitions.values() for id in each.replicas
+        }
 
     def topics(self) -> list[str]:
         """All that this user may see, in order."""
@@ -76,8 +104,17 @@ class Admin:
             return sorted(self._client.list_topics(timeout=_TIMEOUT).topics)
 
     def settings(self, topic: str) -> dict[str, str]:
-        resource = ConfigResource("topic", topic)  # type: ignore[arg-type,unused-ignore]
-        with self._asking(f"read the settings of the topic {topic}"):
+        return self._settings("topic", topic)
+
+    def broker_settings(self) -> dict[str, str]:
+        """Those of one broker, or none if this user may not read them."""
+        with suppress(Forbidden, Unreachable):
+            return self._settings("broker", str(self.brokers[0]))
+        return {}
+
+    def _settings(self, kind: str, name: str) -> dict[str, str]:
+        resource = ConfigResource(kind, name)  # type: ignore[arg-type,unused-ignore]
+        with self._asking(f"read the settings of the {kind} {name}"):
             asked = self._client.describe_configs([resource], request_timeout=_TIMEOUT)
             return {name: entry.value for name, entry in asked[resource].result().items()}
 
@@ -125,6 +162,16 @@ class Admin:
             yield
         except KafkaException as failure:
             error = failure.args[0]
+            if error.code() in (KafkaError.POLICY_VIOLATION, KafkaError.INVALID_CONFIG):
+                raise Misfit(
+                    f"Kafka refused to {action}: {error.str().rstrip('.')}. Set that under "
+                    '[kafka.topic_settings], where "" leaves a setting to the broker, or as '
+                    "kafka.replication or kafka.partitions."
+                ) from None
+            if error.code() == KafkaError.INVALID_REPLICATION_FACTOR:
+                raise Forbidden(
+                    f"Kafka refused to {action}: {error.str()} Check kafka.replication."
+                ) from None
             if error.code() in _FORBIDDEN:
                 raise Forbidden(
                     f"Kafka refused to {action}: {error.str()} "

@@ -6,6 +6,7 @@ import re
 import ssl
 import time
 from functools import cache
+from itertools import count
 from typing import Any
 
 from confluent_kafka import KafkaError, KafkaException, Producer
@@ -15,7 +16,7 @@ from streamapp.config.security import Security
 from streamapp.errors import ConfigError, StreamappError, Unreachable
 from streamapp.kafka.oauth import tokens_for
 
-_PATIENCE_SECONDS = 6.0
+_PATIENCE_SECONDS, _LONGEST_ASK_SECONDS = 6.0, 4.0
 
 #: librdkafka reports every retry. Failures that last reach our code as errors.
 _chatter = logging.getLogger("librdkafka")
@@ -101,9 +102,9 @@ def require_broker(kafka: Kafka) -> None:
         probe = Producer(confluent_settings(kafka) | {"error_cb": errors.append})
     except KafkaException as failure:
         raise ConfigError(f"kafka: the client refuses it: {failure.args[0].str()}") from None
-    while True:
-        try:
-            probe.list_topics(timeout=0.5)
+    for attempt in count():
+        try:  # each starts its request anew, and a distant broker needs longer than the first
+            probe.list_topics(timeout=min(0.5 * 2**attempt, _LONGEST_ASK_SECONDS))
             return
         except KafkaException:
             probe.poll(0)

@@ -51,12 +51,15 @@ class Reader:
     flight, so give `seeks=True` if there will be many.
     """
 
-    def __init__(self, kafka: Kafka, topic: str, *, seeks: bool = False) -> None:
+    def __init__(
+        self, kafka: Kafka, topic: str, *, seeks: bool = False, committed: bool = True
+    ) -> None:
         require_broker(kafka)
         self.topic, self._kafka = topic, kafka
         own = {
             "group.id": f"{kafka.app}.reader",  # the client insists on one; it is never joined
             "fetch.wait.max.ms": 5 if seeks else 250,
+            "isolation.level": "read_committed" if committed else "read_uncommitted",
             "error_cb": Outage(kafka.bootstrap),
         }
         self._consumer = Consumer(consumer_settings(kafka) | own)

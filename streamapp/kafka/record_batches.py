@@ -12,7 +12,16 @@ from streamapp.events.batch import Records
 from streamapp.kafka._records import Damaged, Walk, read_headers
 from streamapp.kafka.internals.old_format import read_old_batch
 
-__all__ = ["Damaged", "Refused", "Run", "Share", "read_own", "read_pairs", "read_runs"]
+__all__ = [
+    "Damaged",
+    "Refused",
+    "Run",
+    "Share",
+    "first_leader_epoch",
+    "read_own",
+    "read_pairs",
+    "read_runs",
+]
 
 #: Why a walk stopped.
 _ENDED, _FULL, _OLD, _TOO_LARGE, _MALFORMED = range(5)
@@ -40,6 +49,8 @@ class Share(NamedTuple):
     rows: slice
     #: Where to read on once this is dealt with.
     next_offset: int
+    #: Of the broker that wrote its last batch, or -1.
+    leader_epoch: int
 
 
 class Run(NamedTuple):
@@ -75,28 +86,36 @@ def read_runs(fetches: Sequence[Fetched], limit: int) -> Iterator[Run]:
                 content = _left_by(walk, stopped, data, limit)
                 walk.step()
                 count = len(content) if isinstance(content, Records) else 0
-                yield Run(content, [Share(fetch, slice(0, count), walk.next_offset)])
+                yield Run(
+                    content, [Share(fetch, slice(0, count), walk.next_offset, walk.leader_epoch)]
+                )
     if buffer.shares:
         yield buffer.run()
 
 
 def read_own(
     data: bytes, aborted: Sequence[tuple[int, int]], position: int
-) -> Iterator[tuple[Records, int]]:
+) -> Iterator[tuple[Records, Share]]:
     """The runs of one of the app's own topics, where no batch may be refused."""
     for content, shares in read_runs([(data, aborted, position)], _OWN_LIMIT):
         if isinstance(content, Refused):
             raise Damaged(f"the batch at offset {content.first} cannot be read")
-        yield content, shares[-1].next_offset
+        yield content, shares[-1]
 
 
 def read_pairs(
     data: bytes, aborted: Sequence[tuple[int, int]], position: int
 ) -> Iterator[tuple[list[tuple[bytes, bytes | None]], int]]:
     """The same runs, as keys and values."""
-    for records, next_offset in read_own(data, aborted, position):
+    for records, share in read_own(data, aborted, position):
         keys, values = records.keys, records.values
-        yield [(keys.row(n) or b"", values.row(n)) for n in range(len(records))], next_offset
+        pairs = [(keys.row(n) or b"", values.row(n)) for n in range(len(records))]
+        yield pairs, share.next_offset
+
+
+def first_leader_epoch(data: bytes) -> int:
+    """Of the first batch, or -1."""
+    return int.from_bytes(data[12:16], signed=True) if len(data) > 16 and data[16] >= 2 else -1
 
 
 class _Buffer:
@@ -120,7 +139,8 @@ class _Buffer:
         position = walk.next_offset
         stopped = walk.fill(*self._arrays, _HEADROOM, self.used, self._rows)
         if walk.next_offset > position:
-            self.shares.append(Share(fetch, slice(self._rows, walk.rows), walk.next_offset))
+            rows = slice(self._rows, walk.rows)
+            self.shares.append(Share(fetch, rows, walk.next_offset, walk.leader_epoch))
             self.used, self._rows = walk.used, walk.rows
             self._headed |= walk.headed
         return stopped

@@ -25,7 +25,7 @@ def provide_topic(kafka: Kafka, topic: str, partitions: int) -> int:
     admin = Admin(kafka)
     if (found := admin.topic(topic)) is None and not admin.embedded:
         settings = {"max.message.bytes": str(kafka.max_message_bytes)}
-        admin.create(topic, partitions, kafka.replication or min(3, admin.brokers), settings)
+        admin.create(topic, partitions, kafka.replication or min(3, len(admin.brokers)), settings)
     deadline = time.monotonic() + _DELIVERY_SECONDS
     while found is None:  # the brokers hear of it a moment after the controller
         if time.monotonic() > deadline:
@@ -49,7 +49,7 @@ class Sender:
         self.delivered = self.refused = 0
         own = {
             "enable.idempotence": True,
-            "compression.type": "lz4",
+            "compression.type": kafka.compression,
             "batch.size": min(_BATCH_BYTES, kafka.max_message_bytes),
             "linger.ms": 20,
             "message.max.bytes": kafka.max_message_bytes,

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 from streamapp.config.cluster import Kafka
 from streamapp.kafka._records import RecordWriter
-from streamapp.kafka.internals.producer import Batch, Partition, Producer, Unsettled
+from streamapp.kafka.internals.producer import CODECS, Batch, Partition, Producer, Unsettled
+from streamapp.kafka.throttle import Throttle
 
 __all__ = ["MessageHeaders", "Outgoing", "Transactions", "Unsettled"]
 
@@ -40,8 +41,13 @@ class Outgoing(NamedTuple):
 class Transactions:
     """`client` is a fetcher's. After any error, the object is of no further use."""
 
-    def __init__(self, client: Any, kafka: Kafka, transactional_id: str) -> None:
-        self._producer = Producer(client, transactional_id)
+    def __init__(
+        self, client: Any, kafka: Kafka, transactional_id: str, *, throttle: Throttle | None = None
+    ) -> None:
+        self._compression = kafka.compression
+        self._producer = Producer(
+            client, transactional_id, kafka.compression, throttle or Throttle()
+        )
         self._batch_bytes = min(1_000_000, kafka.max_message_bytes // 2)
 
     async def fence(self) -> None:
@@ -91,7 +97,10 @@ class Transactions:
             if (each := messages.pop()).values:
                 queues.setdefault((each.topic, each.partition), deque()).appendleft(each)
         await self._producer.begin(queues)
-        turns = deque((to, batches_of(queue, self._batch_bytes)) for to, queue in queues.items())
+        turns = deque(
+            (to, batches_of(queue, self._batch_bytes, self._compression))
+            for to, queue in queues.items()
+        )
         offsets: dict[Partition, int] = {}
         while turns:  # a request takes one batch for a partition
             due, nbytes = {}, 0
@@ -106,7 +115,7 @@ class Transactions:
         return offsets
 
 
-def batches_of(queue: deque[Outgoing], limit: int) -> Iterator[Batch]:
+def batches_of(queue: deque[Outgoing], limit: int, compression: str = "lz4") -> Iterator[Batch]:
     """Empties the queue. A batch has about `limit` bytes at most, or a single message."""
     writer = RecordWriter(limit)
     while queue:
@@ -115,7 +124,14 @@ def batches_of(queue: deque[Outgoing], limit: int) -> Iterator[Batch]:
         if len(keys) != len(values):
             raise ValueError("each message needs a key and a value")
         while (row := writer.add(keys, values, headers, row)) < len(values):
-            yield writer.take()
-    last = writer.take()
+            yield _taken(writer, compression)
+    last = _taken(writer, compression)
     del writer  # or each partition would keep its buffer to the end of the round
     yield last
+
+
+def _taken(writer: RecordWriter, compression: str) -> Batch:
+    if compression == "lz4":
+        return writer.take()
+    count, records = writer.take_plain()
+    return count, CODECS[compression][1](records)

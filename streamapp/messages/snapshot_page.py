@@ -45,11 +45,12 @@ def write_page(
     pieces[-1] += packed("key") + _map(len(key_names))
     for name in key_names:
         pieces[-1:] = pieces[-1] + packed(name), b""
-    pieces += map(packed, reports)
+    pieces += [*map(packed, reports)] or [b""]
+    columns = [*reports.values()] or [Texts.of([b""] * len(events))]
     first_metric = len(key_names) + 1
     pieces[first_metric] = packed("metrics") + _map(len(reports)) + pieces[first_metric]
     values = write_values(
-        keys, Texts.of(spans).take(places), events, [*reports.values()], pieces, len(key_names)
+        keys, Texts.of(spans).take(places), events, columns, pieces, len(key_names)
     )
     nbytes = len(values) * (sum(map(len, pieces)) + _WINDOW_BYTES)
     nbytes += sum(int(column.lengths.sum()) for column in (keys, *reports.values()))

@@ -1,6 +1,9 @@
 """What each task says of itself with every checkpoint, on the status topic."""
 
+from typing import Literal
+
 import msgspec
+from msgspec import UNSET, UnsetType
 
 from streamapp.instants import EventTime, WallTime
 from streamapp.storage.versions import require_version
@@ -9,6 +12,8 @@ _VERSION = 1
 
 #: A task's status has the Kafka key `task/TOPIC/PARTITION`.
 TASK_PREFIX = b"task/"
+#: A running task reports every few seconds. After this many milliseconds, nobody runs it.
+SILENT_AFTER = 30_000
 
 
 class Tally(msgspec.Struct):
@@ -29,6 +34,25 @@ class Tally(msgspec.Struct):
     expired: int = 0
 
 
+Cause = Literal[
+    "stopped", "no-worker", "unreachable", "too-few-brokers", "missing-topic", "registry",
+    "held-back", "clock-still", "open-transaction",
+    "throttled", "falling-behind", "expired", "truncated", "topic-replaced", "late", "rejected",
+    "no-input", "all-filtered", "missing-field", "no-values", "record-times",
+]  # fmt: skip
+
+
+class Concern(msgspec.Struct, frozen=True):
+    """A warning."""
+
+    #: A `Cause`, or one of a later release.
+    cause: str
+    #: What is wrong, and the remedy. It may quote events.
+    text: str
+    #: None for all the jobs that its task serves.
+    job: str | None = None
+
+
 class JobStatus(msgspec.Struct):
     #: Grows whenever the job starts anew. A status of an earlier run no longer counts.
     run: int
@@ -37,6 +61,13 @@ class JobStatus(msgspec.Struct):
     clock: EventTime | None = None
     #: From merge tasks: every window that ends by this time is wholly published.
     published: EventTime | None = None
+    #: From fold tasks: whether the partition is idle, for how many milliseconds its clock has stood
+    #: still, and by how many offsets the job trails the task.
+    idle: bool | UnsetType = UNSET
+    still: int | UnsetType = UNSET
+    behind: int | UnsetType = UNSET
+    #: From merge tasks: those of its worker's config.
+    metrics: list[str] | UnsetType = UNSET
 
 
 class TaskStatus(msgspec.Struct, kw_only=True):
@@ -57,6 +88,15 @@ class TaskStatus(msgspec.Struct, kw_only=True):
     #: The checkpoints since this worker took the task, and the time that they took.
     checkpoints: int = 0
     checkpoint_seconds: float = 0.0
+    #: Set when it has read less than it could.
+    backlog: bool | UnsetType = UNSET
+    #: Those of all its runner's tasks, in the first one's status.
+    concerns: list[Concern] | UnsetType = UNSET
+
+    def lag(self, job: str | None = None) -> int:
+        """How many offsets the job has yet to read, or the one that is furthest behind."""
+        behind = (each.behind or 0 for name, each in self.jobs.items() if job in (None, name))
+        return max(0, self.end_offset - self.position) + max(behind, default=0)
 
 
 class _Versioned(msgspec.Struct):

@@ -7,14 +7,16 @@ from contextlib import suppress
 from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
 
 from streamapp.config.cluster import Kafka
-from streamapp.errors import StreamappError
+from streamapp.errors import StreamappError, Unreachable
 from streamapp.kafka.consumers import Outage, consumer_settings, explain
 from streamapp.kafka.reader import Record
+from streamapp.notify.bookmarks import Bookmarks
 
 log = logging.getLogger(__name__)
 
 _WAIT_SECONDS = 0.25
 _COMPLAIN_SECONDS = 30.0
+_ASK_SECONDS, _TRIES = 10.0, 12
 
 
 class Backlog:
@@ -33,6 +35,7 @@ class Backlog:
             "topic.metadata.refresh.interval.ms": 3000,  # it may start before the first worker
             "error_cb": Outage(kafka.bootstrap),
         }
+        self._bookmarks = Bookmarks(kafka, webhook)
         self._consumer = Consumer(consumer_settings(kafka) | own)
         self._consumer.subscribe([self._topic], on_assign=self._assigned)
         self._quiet_until = 0.0
@@ -64,6 +67,7 @@ class Backlog:
         self._consumer.resume(self._consumer.assignment())
 
     def done(self, record: Record) -> None:
+        self._bookmarks.save(record.partition, record.offset + 1)
         try:
             place = self._place(record.partition, record.offset + 1)
             self._consumer.commit(offsets=[place], asynchronous=False)
@@ -76,8 +80,23 @@ class Backlog:
 
     def _assigned(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
         self._generation += 1
+        for _ in range(_TRIES):
+            try:
+                consumer.assign([*map(self._start, consumer.committed(partitions, _ASK_SECONDS))])
+                break
+            except (KafkaException, Unreachable) as error:
+                log.warning("Cannot tell where the webhook %s was left: %s", self._webhook, error)
+        else:
+            raise Unreachable(f"Kafka did not say where the webhook {self._webhook} was left.")
         role = "is ready" if partitions else "stands by, while another notifier delivers"
         log.info("The webhook %s %s.", self._webhook, role)
+
+    def _start(self, committed: TopicPartition) -> TopicPartition:
+        if committed.offset >= 0:
+            self._bookmarks.save(committed.partition, committed.offset)
+        elif (offset := self._bookmarks.load(committed.partition)) is not None:
+            return self._place(committed.partition, offset)
+        return committed
 
     def _poll(self) -> Message | None:
         message = self._consumer.poll(_WAIT_SECONDS)

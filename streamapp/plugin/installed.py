@@ -13,7 +13,7 @@ from typing import Any
 from streamapp.catalog.setup import provide_outputs, until_reached
 from streamapp.config.model import Config
 from streamapp.errors import ConfigError
-from streamapp.messages.status import TaskStatus
+from streamapp.messages.status import Concern, TaskStatus
 from streamapp.plugin import commands, outputs, settings, simulation, sources
 from streamapp.plugin.internals import host
 from streamapp.plugin.services import hook_into
@@ -106,7 +106,9 @@ class Plugin:
             return
         config = await until_reached(lambda: asyncio.to_thread(self._config))
         if self._prefix is not None:
-            mounted = application(config, lambda: True, self._ready, self._statuses, self._prefix)
+            mounted = application(
+                config, lambda: True, self._ready, self._statuses, self._prefix, self._warnings
+            )
             self._app.web.web_app.add_subapp(self._prefix, mounted)
         if subscribes:
             for topic, key in self._outputs:
@@ -133,3 +135,6 @@ class Plugin:
 
     def _statuses(self) -> list[TaskStatus]:
         return self._worker.statuses() if self._worker else []
+
+    def _warnings(self) -> list[Concern]:
+        return self._worker.warnings() if self._worker else []

@@ -4,6 +4,7 @@ In a partition, a job's finals are in the order of (run, window end), so it can 
 Partials and other jobs' records lie between them.
 """
 
+import copy
 import math
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -51,6 +52,12 @@ class Finals:
         self._log, self._job, self._run, self._deadline = log, job.encode(), run, deadline
         self._beginnings, self._ends = log.beginnings(), log.ends()
         self._times: dict[int, Mapping[int, int]] = {}
+
+    def of(self, run: int) -> "Finals":
+        """Those of another run, in the same records."""
+        other = copy.copy(self)
+        other._run = run
+        return other
 
     def earliest(self, partition: int) -> int | None:
         """The end of the first window that the partition holds."""

@@ -16,6 +16,10 @@ Name = tuple[str | None, ...]
 _WAITING, _WAITING_BYTES = 16, 16_384
 
 
+class TooManyKeys(ConfigError):
+    pass
+
+
 class Total:
     """One result key's events and sketches."""
 
@@ -54,20 +58,25 @@ class Totals:
     def __init__(self, job: Job, by: Sequence[str], fixed: Key, max_keys: int | None) -> None:
         self._job, self._by, self._fixed, self._max_keys = job, by, fixed, max_keys
         self._totals: dict[Name, Total] = {}
+        self._blanks = {each.name: {"sketch": each.metric.new().to_bytes()} for each in job.metrics}
+        #: The metrics that some finals have no value for, each with the last such window's end.
+        self.lacking: dict[str, int] = {}
 
     def add(self, final: Snapshot) -> None:
         if not final.events:  # it only says that the key fell silent
             return
         try:
             name = tuple([final.key[field] for field in self._by])
-            reports = [final.metrics[each.name] for each in self._job.metrics]
         except KeyError as missing:
             raise ConfigError(
                 f"The finals of {self._job.name} have no {missing}. Query with the workers' config."
             ) from None
+        for lacking in self._blanks.keys() - final.metrics.keys():
+            self.lacking[lacking] = max(final.end, self.lacking.get(lacking, final.end))
+        reports = [final.metrics.get(metric, blank) for metric, blank in self._blanks.items()]
         if name not in self._totals:
             if len(self._totals) == self._max_keys:
-                raise ConfigError(
+                raise TooManyKeys(
                     f"The range has over {self._max_keys:,} keys. Name a key, merge all keys, or "
                     "use `streamapp query`."
                 )

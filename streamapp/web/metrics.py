@@ -1,4 +1,7 @@
-"""This worker's own tasks in Prometheus's text format, so that sums over workers are right."""
+"""This worker's own tasks in Prometheus's text format, so that sums over workers are right.
+
+The warnings are the whole app's, so that a live worker tells of a dead one.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 
@@ -11,7 +14,7 @@ from prometheus_client.core import (
 )
 from prometheus_client.registry import Collector
 
-from streamapp.messages.status import TaskStatus
+from streamapp.messages.status import Concern, TaskStatus
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -22,7 +25,7 @@ _JOB = [*_TASK, "job_name"]
 _TASK_GAUGES: dict[str, tuple[str, Callable[[TaskStatus], float]]] = {
     "lag_offsets": (
         "Offsets of the input that the task has yet to read",
-        lambda task: max(0, task.end_offset - task.position),
+        TaskStatus.lag,
     ),
     "state_bytes": ("Size of the task's table", lambda task: task.state_bytes),
     "status_timestamp_seconds": ("When the task last reported", lambda task: task.at / 1000),
@@ -40,9 +43,9 @@ _TALLY = {
 }
 
 
-def exposition(tasks: Sequence[TaskStatus], ready: bool) -> bytes:
+def exposition(tasks: Sequence[TaskStatus], ready: bool, warnings: Sequence[Concern]) -> bytes:
     registry = CollectorRegistry()
-    registry.register(_Tasks(tasks, ready))
+    registry.register(_Tasks(tasks, ready, warnings))
     ProcessCollector(registry=registry)
     return generate_latest(registry)
 
@@ -52,12 +55,18 @@ def _labels(task: TaskStatus) -> list[str]:
 
 
 class _Tasks(Collector):
-    def __init__(self, tasks: Sequence[TaskStatus], ready: bool) -> None:
-        self._tasks = tasks
-        self._ready = ready
+    def __init__(
+        self, tasks: Sequence[TaskStatus], ready: bool, warnings: Sequence[Concern]
+    ) -> None:
+        self._tasks, self._ready, self._warnings = tasks, ready, warnings
 
     def collect(self) -> Iterator[Metric]:
         yield GaugeMetricFamily("streamapp_ready", "1 when all tasks run", int(self._ready))
+        labels = ["job_name", "cause"]
+        warned = GaugeMetricFamily("streamapp_warning", "1 while a warning holds", labels=labels)
+        for warning in self._warnings:
+            warned.add_metric([warning.job or "", warning.cause], 1)
+        yield warned
         yield from self._of_tasks()
         yield from self._of_jobs()
 

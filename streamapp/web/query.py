@@ -12,8 +12,8 @@ from streamapp.errors import ConfigError, StreamappError
 
 #: A query runs inside a worker, so it has limits that the command does not.
 MOST_KEYS, SECONDS, DEFAULT_LIMIT = 10_000, 30.0, 1000
-#: One runs at a time, and the others wait.
-MOST_AT_ONCE = 4
+#: Its results times the items that each is asked for.
+MOST_ENTRIES = 100_000
 
 _REPEATED = ("key", "item", "versus_key")
 _SINGLE = ("job", "from", "to", "all_keys", "top", "limit")
@@ -23,31 +23,24 @@ _SINGLE_VERSUS = ("versus_previous", "versus_from", "versus_to")
 class Queries:
     def __init__(self, config: Config) -> None:
         self._config = config
-        self._thread = ThreadPoolExecutor(1, "query")
-        self._pending = 0
+        self._thread = ThreadPoolExecutor(1, "query")  # one runs at a time, and the others wait
 
     def add_to(self, app: web.Application) -> None:
         app.router.add_get("/query", self._handle, allow_head=False)
         app.on_cleanup.append(self._close)
 
     async def _handle(self, request: web.Request) -> web.Response:
-        if self._pending >= MOST_AT_ONCE:
-            busy = _refusal(429, "This worker is busy with other queries. Try again.")
-            busy.headers["Retry-After"] = "1"
-            return busy
         asked = {name: request.query.getall(name) for name in request.query}
-        self._pending += 1
         try:
             body = await asyncio.wrap_future(self._thread.submit(self._answer, _Parameters(asked)))
         except StreamappError as error:
             return _refusal(400 if isinstance(error, ConfigError) else 503, str(error))
-        finally:
-            self._pending -= 1
         return web.Response(body=body, content_type="application/json")
 
     def _answer(self, asked: "_Parameters") -> bytes:
         from streamapp.queries.arguments import parse_key
         from streamapp.queries.ask import Question, Versus, answer
+        from streamapp.queries.totals import TooManyKeys
 
         other = Versus(
             asked.text("versus_from"), asked.text("versus_to"), parse_key(asked.all("versus_key"))
@@ -66,7 +59,19 @@ class Queries:
             limit=asked.count("limit") or DEFAULT_LIMIT,
             versus="previous" if previous else None if other == Versus() else other,
         )
-        found = answer(self._config, question, max_keys=MOST_KEYS, seconds=SECONDS)
+        entries = max(len(question.items) + (question.top or 0), 1)
+        # Only the results that are shown cost that much, so a low `limit` is enough.
+        costly = entries * (question.limit or 0) > MOST_ENTRIES
+        most_keys = min(MOST_ENTRIES // entries, MOST_KEYS) if costly else MOST_KEYS
+        try:
+            found = answer(self._config, question, max_keys=max(most_keys, 1), seconds=SECONDS)
+        except TooManyKeys:
+            if most_keys == MOST_KEYS:
+                raise
+            raise ConfigError(
+                f"The results times their {entries:,} items would be over {MOST_ENTRIES:,}. Ask "
+                "for fewer items, name a key, set a lower limit, or use `streamapp query`."
+            ) from None
         return msgspec.json.encode(found.to_plain())
 
     async def _close(self, app: web.Application) -> None:

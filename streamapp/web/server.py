@@ -18,8 +18,8 @@ from aiohttp.typedefs import Handler
 from streamapp.config.model import Config
 from streamapp.config.web import Web
 from streamapp.errors import StreamappError
-from streamapp.messages.status import TaskStatus
-from streamapp.web import access
+from streamapp.messages.status import Concern, TaskStatus
+from streamapp.web import access, limits
 from streamapp.web.dashboard.routes import Dashboard
 from streamapp.web.query import Queries
 
@@ -36,15 +36,18 @@ def application(
     ready: Callable[[], bool],
     tasks: Callable[[], list[TaskStatus]],
     prefix: str = "",
+    warnings: Callable[[], list[Concern]] = list,
 ) -> web.Application:
     """All the routes. With a `prefix`, it is to be mounted there on another server."""
-    app = web.Application(middlewares=[access.guard(config.web.token, prefix)])
+    app = web.Application(
+        middlewares=[access.guard(config.web.token, prefix), limits.limit(prefix)]
+    )
     app.on_response_prepare.append(access.add_headers)
     app.router.add_get("/healthz", _probe(live, "live"))
     app.router.add_get("/readyz", _probe(ready, "ready"))
-    app.router.add_get("/metrics", _metrics(tasks, ready))
+    app.router.add_get("/metrics", _metrics(tasks, ready, warnings))
     Queries(config).add_to(app)
-    Dashboard(config).add_to(app)
+    Dashboard(config, warnings).add_to(app)
     if prefix:  # the page finds its files relative to an address that ends in a slash
 
         async def add_slash(request: web.Request) -> web.Response:
@@ -60,13 +63,15 @@ async def serve(
     live: Callable[[], bool],
     ready: Callable[[], bool],
     tasks: Callable[[], list[TaskStatus]] = list,
+    warnings: Callable[[], list[Concern]] = list,
 ) -> AsyncIterator[str]:
     """Serve while the block runs, and give the address.
 
-    `tasks` gives this worker's own tasks. The three functions are called on the event loop.
+    `tasks` gives this worker's own tasks, and `warnings` the whole app's. The functions
+    are called on the event loop.
     Raises StreamappError when the address cannot be bound.
     """
-    app = application(config, live, ready, tasks)
+    app = application(config, live, ready, tasks, warnings=warnings)
     runner = web.AppRunner(app, access_log=None, logger=log, shutdown_timeout=1)
     await runner.setup()
     try:
@@ -108,11 +113,15 @@ def _probe(holds: Callable[[], bool], word: str) -> Handler:
     return answer
 
 
-def _metrics(tasks: Callable[[], list[TaskStatus]], ready: Callable[[], bool]) -> Handler:
+def _metrics(
+    tasks: Callable[[], list[TaskStatus]],
+    ready: Callable[[], bool],
+    warnings: Callable[[], list[Concern]],
+) -> Handler:
     async def answer(request: web.Request) -> web.Response:
         from streamapp.web import metrics
 
-        body = await asyncio.to_thread(metrics.exposition, tasks(), ready())
+        body = await asyncio.to_thread(metrics.exposition, tasks(), ready(), warnings())
         return web.Response(body=body, headers={"Content-Type": metrics.CONTENT_TYPE})
 
     return answer

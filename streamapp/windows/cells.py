@@ -3,13 +3,16 @@
 Cells are handled a page at a time, in columns. A segment is many cells as one blob: a version
 byte, their number in four bytes, and the cells in msgpack. Version 2 is for cells of which a metric
 skipped events. Before the msgpack it has those numbers: a byte for their width, and then each
-metric's for every cell, little-endian.
+metric's for every cell, little-endian. Version 3 is for cells whose metrics are not those that
+their run began with. After the number it has the metrics' names in msgpack, behind their length in
+four bytes, and then a segment of version 1 or 2.
 """
 
 import zlib
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -22,8 +25,10 @@ from streamapp.storage.versions import require_version
 from streamapp.windows._keys import KeyIndex, crc32_of_each
 from streamapp.windows._segments import read_cells, write_cells
 
-_PLAIN, _VERSION = 1, 2
+_PLAIN, _SKIPPING, _VERSION = 1, 2, 3
 _HEAD_BYTES = 5
+
+Names = tuple[str, ...]
 
 
 class Cells(NamedTuple):
@@ -35,9 +40,12 @@ class Cells(NamedTuple):
     sketches: tuple[Texts, ...]
     #: How many events each of those metrics skipped, by metric and cell. None if none did.
     skipped: Ints | None = None
+    #: The metrics, unless they are those that the run began with. See layout.py.
+    names: Names | None = None
 
     @classmethod
     def read(cls, segments: Sequence[bytes], metrics: int) -> "Cells":
+        """Of versions 1 and 2."""
         counts = np.array([count_cells(segment) for segment in segments], np.int64)
         sizes = np.array([len(segment) for segment in segments], np.int64)
         starts = np.cumsum(sizes) - sizes + _HEAD_BYTES
@@ -58,7 +66,7 @@ class Cells(NamedTuple):
     def take(self, rows: Ints) -> "Cells":
         sketches = tuple(column.take(rows) for column in self.sketches)
         skipped = None if self.skipped is None else self.skipped[:, rows]
-        return Cells(self.keys.take(rows), self.events[rows], sketches, skipped)
+        return Cells(self.keys.take(rows), self.events[rows], sketches, skipped, self.names)
 
     def places(self, seed: int) -> Ints:
         """Each key's hash, which picks its partition and its shard."""
@@ -77,7 +85,10 @@ class Cells(NamedTuple):
         if self.skipped is not None and (most := self.skipped.max(initial=0)):
             width = np.min_scalar_type(most).itemsize
             numbers = self.skipped.astype(f"<u{width}").tobytes()
-            head = bytes([_VERSION, *head[1:], width]) + numbers
+            head = bytes([_SKIPPING, *head[1:], width]) + numbers
+        if self.names is not None:
+            names = msgspec.msgpack.encode(self.names)
+            head = bytes([_VERSION, *head[1:_HEAD_BYTES], *len(names).to_bytes(4), *names]) + head
         return write_cells(head, self.keys, self.events, self.sketches)
 
     def segments(self) -> Iterator[tuple[bytes, int]]:
@@ -143,7 +154,7 @@ class ByKey(NamedTuple):
     def merged(self, metrics: Sequence[Metric]) -> Cells:
         columns = zip(metrics, self.cells.sketches, strict=True)
         sketches = tuple(metric.merge_groups(parts, self.groups) for metric, parts in columns)
-        return Cells(self.keys, self.events, sketches, self.skipped)
+        return Cells(self.keys, self.events, sketches, self.skipped, self.cells.names)
 
 
 def sums(numbers: NDArray[Any], groups: Groups) -> Ints:
@@ -172,3 +183,15 @@ def hash_seed(job: Job) -> int:
 def count_cells(segment: bytes) -> int:
     require_version("segment of cells", segment[0] if segment else 0, _VERSION)
     return int.from_bytes(segment[1:_HEAD_BYTES], "big")
+
+
+def unwrapped(segment: bytes) -> tuple[Names | None, bytes]:
+    """The names that a segment has, if any, and the rest as a segment of version 1 or 2."""
+    if not segment or segment[0] != _VERSION:
+        return None, segment
+    start = _HEAD_BYTES + 4
+    end = start + int.from_bytes(segment[_HEAD_BYTES:start])
+    try:
+        return msgspec.msgpack.decode(segment[start:end], type=Names), segment[end:]
+    except (msgspec.DecodeError, UnicodeError) as error:
+        raise StreamappError(f"Found a segment that cannot be read: {error}") from None

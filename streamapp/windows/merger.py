@@ -11,12 +11,15 @@ from streamapp.instants import EventTime
 from streamapp.messages.snapshot_page import SnapshotPage, write_page
 from streamapp.storage.rows import Rows
 from streamapp.windows import cells as codec
+from streamapp.windows._keys import KeyIndex
 from streamapp.windows.cells import ByKey
 from streamapp.windows.grid import Grid
+from streamapp.windows.layout import Layout
 from streamapp.windows.pages import Pages, Shard, load
 from streamapp.windows.sliding import Sliding
 
 _HASHES = 2**32
+_PANES_AT_A_STEP = 8
 
 
 class Bookmark(msgspec.Struct):
@@ -32,15 +35,21 @@ class Bookmark(msgspec.Struct):
 
 
 class Merger:
+    """Its steps give a page of snapshots, or None in the middle of a window of many panes."""
+
     def __init__(
-        self, job: Job, rows: Rows, scratch: Rows, prefix: bytes, progress: Bookmark
+        self,
+        job: Job,
+        rows: Rows,
+        scratch: Rows,
+        prefix: bytes,
+        progress: Bookmark,
+        layout: Layout | None = None,
     ) -> None:
         self._job, self._grid, self._progress = job, Grid(job), progress
-        stored = codec.stored_metrics(job)
-        self._metrics = [job.metrics[index].metric for index in stored]
-        self._names = [(m.name, stored.index(index)) for index, m in enumerate(job.metrics)]
-        self._pages = Pages(rows, prefix, self._metrics, codec.hash_seed(job), progress.depth)
-        self._sliding = Sliding(self._pages, scratch, prefix, self._metrics)
+        self._layout = layout or Layout(job)
+        self._pages = Pages(rows, prefix, self._layout, codec.hash_seed(job), progress.depth)
+        self._sliding = Sliding(self._pages, scratch, prefix)
         #: A `below` rule needs an empty final for each key that falls silent, so the panes that
         #: a window has just left behind are kept for one more step.
         self._memory = self._grid.step if any(r.test == "below" for r in job.alerts) else 0
@@ -73,17 +82,18 @@ class Merger:
         pane, sealed = self._grid.pane_of(time), self._progress.sealed
         self._progress.sealed = pane if sealed is None else max(pane, sealed)
 
-    def finals(self) -> Iterator[SnapshotPage]:
+    def finals(self) -> Iterator[SnapshotPage | None]:
         """The closed windows in order, a shard at a step. Steps may be left untaken."""
         progress, pages = self._progress, self._pages
         while (window := self._next_closed()) is not None:
-            if len(few := self._small_windows(window)) > 1:
-                yield self._finals_together(few)
+            few = self._small_windows(window)
+            if len(few) > 1 and (together := self._finals_together(few)):
+                yield together
                 continue
             panes = self._grid.panes(window)
             shift = 32 - pages.depth
             shard = Shard(pages.depth, progress.cursor >> shift)
-            cells = pages.cells(self._sliding.closed(panes, shard))
+            cells = pages.cells((yield from self._sliding.closed(panes, shard)))
             left_behind = pages.panes(range(panes.start - self._memory, panes.start))
             earlier = pages.cells(pages.read(left_behind, shard)).keys if left_behind else None
             snapshots = self._snapshots(ByKey.of(cells, also=earlier), [panes], final=True)
@@ -94,7 +104,7 @@ class Merger:
                 self._leave(window)
             yield snapshots
 
-    def partials(self, enough: Callable[[], bool] = lambda: False) -> Iterator[SnapshotPage]:
+    def partials(self, enough: Callable[[], bool] = lambda: False) -> Iterator[SnapshotPage | None]:
         """The keys that changed, in the earliest open window that holds the change.
 
         Take the finals first, and add nothing until the last step is taken. Once it is
@@ -113,10 +123,14 @@ class Merger:
                 return
             panes = self._grid.panes(window)
             for shard in (Shard(pages.depth, number) for number in range(self.shards)):
-                keys = pages.cells(pages.read(fresh, shard, changes=True)).keys
-                if len(keys.starts):
-                    by_key = ByKey.of(pages.cells(self._sliding.peek(panes, shard)), only=keys)
-                    yield self._snapshots(by_key, [panes], final=False)
+                keys = KeyIndex()
+                for done, pane in enumerate(fresh, 1):  # after a restart, all are
+                    keys.group(pages.cells(pages.read([pane], shard, changes=True)).keys)
+                    if done % _PANES_AT_A_STEP == 0:
+                        yield None
+                if len(keys):
+                    cells = pages.cells((yield from self._sliding.peek(panes, shard)))
+                    yield self._snapshots(ByKey.of(cells, only=keys.keys()), [panes], final=False)
             for pane in fresh:
                 pages.shown(pane)
 
@@ -128,10 +142,13 @@ class Merger:
             pages.first_few(progress.sealed or 0, 1 / 4) if plain and pages.first() == first else []
         )
 
-    def _finals_together(self, windows: list[int]) -> SnapshotPage:
+    def _finals_together(self, windows: list[int]) -> SnapshotPage | None:
+        """None if they differ in their metrics."""
         stored = [self._pages.read([window], Shard(0, 0)) for window in windows]
+        if not self._layout.are_alike(every := [each for segments in stored for each in segments]):
+            return None
         counts = [sum(map(codec.count_cells, segments)) for segments in stored]
-        cells = self._pages.cells([segment for segments in stored for segment in segments])
+        cells = self._pages.cells(every)
         by_key, places = ByKey.within(cells, np.repeat(np.arange(len(windows)), counts))
         snapshots = self._snapshots(by_key, [*map(self._grid.panes, windows)], True, places)
         self._leave(windows[-1])
@@ -169,11 +186,13 @@ class Merger:
     ) -> SnapshotPage:
         spans = [(self._grid.edge(panes.start), self._grid.edge(panes.stop)) for panes in windows]
         parts, job, skipped = by_key.cells.sketches, self._job, by_key.skipped
+        places_of = {name: at for at, name in enumerate(self._layout.names(by_key.cells))}
         reports = {
-            name: self._metrics[index].report_groups(
-                parts[index], by_key.groups, final, None if skipped is None else skipped[index]
+            each.name: each.metric.report_groups(
+                parts[at], by_key.groups, final, None if skipped is None else skipped[at]
             )
-            for name, index in self._names
+            for each in job.metrics
+            if (at := places_of.get(each.name)) is not None
         }
         return write_page(
             job.name, spans, final, [*job.key], by_key.keys, by_key.events, reports, places

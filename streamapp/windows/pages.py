@@ -16,9 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sketches.metric import Metric
 from streamapp.storage.rows import Rows
 from streamapp.windows.cells import ByKey, Cells, count_cells
+from streamapp.windows.layout import Layout
 
 #: A page is merged when it outgrows either of these, and is too full at half of them.
 PAGE_BYTES = 4 * 2**20
@@ -62,11 +62,9 @@ def _load(segments: Sequence[_Segment]) -> float:
 
 
 class Pages:
-    def __init__(
-        self, rows: Rows, prefix: bytes, metrics: Sequence[Metric], seed: int, depth: int
-    ) -> None:
+    def __init__(self, rows: Rows, prefix: bytes, layout: Layout, seed: int, depth: int) -> None:
         self.depth = depth
-        self._rows, self._prefix, self._metrics, self._seed = rows, prefix, metrics, seed
+        self._rows, self._prefix, self._layout, self._seed = rows, prefix, layout, seed
         self._panes: dict[int, dict[int, dict[int, _Page]]] = {}  # by pane, depth and shard
         self._order: list[int] = []  # the same panes, as a heap
         self._serial = 0
@@ -124,7 +122,11 @@ class Pages:
         return found
 
     def cells(self, segments: Sequence[bytes]) -> Cells:
-        return Cells.read(segments, len(self._metrics))
+        return self._layout.read(segments)
+
+    def merged(self, segments: Sequence[bytes]) -> bytes:
+        cells = self.cells(segments)
+        return ByKey.of(cells).merged(self._layout.metrics(cells)).segment()
 
     def changed_panes(self) -> list[int]:
         return [p for p in self.panes() if any(s.fresh for s in self._segments(p))]
@@ -199,6 +201,7 @@ class Pages:
             self._rows.delete(segment.key)
         first_rows = by_key.groups.order[by_key.groups.starts]
         changed = first_rows < sum(segment.cells for segment in merging if segment.fresh)
-        for fresh, cells in by_key.merged(self._metrics).split(changed.astype(np.int64)):
+        merged = by_key.merged(self._layout.metrics(by_key.cells))
+        for fresh, cells in merged.split(changed.astype(np.int64)):
             for blob, _ in cells.segments():
                 self._write(pane, shard, blob, bool(fresh))

@@ -15,7 +15,7 @@ def tune_process(memory: int) -> None:
     # The collector need not walk the libraries, nor wake for every few hundred cells.
     gc.freeze()
     gc.set_threshold(50_000)
-    # Each task has connections and RocksDB files, so the usual 1,024 serve 20 partitions.
+    # Each runner has a connection to every broker, and each table its files.
     with suppress(ValueError, OSError):
         most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
         resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))

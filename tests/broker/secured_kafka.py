@@ -2,6 +2,7 @@
 
 import base64
 import json
+import re
 import threading
 import time
 from contextlib import contextmanager
@@ -10,9 +11,18 @@ from pathlib import Path
 from urllib.parse import parse_qs, unquote_plus
 
 import trustme
+from confluent_kafka.admin import (
+    AclBinding,
+    AclOperation,
+    AclPermissionType,
+    AdminClient,
+    ResourcePatternType,
+    ResourceType,
+)
 from cryptography.hazmat.primitives import serialization
 
 from tests.support.kafka_jars import KafkaCluster
+from tests.support.topics import create_topic
 
 PASSWORD = "correct-horse-7"
 CLIENT_SECRET = "s3cret:with/signs+"
@@ -83,6 +93,31 @@ def secured_cluster(directory: Path) -> KafkaCluster:
     return KafkaCluster(
         directory / "kafka", properties=properties, listeners=listeners, format_args=users
     )
+
+
+def grant(cluster, printed: str, make_topics: int) -> None:
+    """As an administrator would after `streamapp check`: topics of so many partitions, and ACLs."""
+    for name, settings in re.findall(r"  (\S+): .*; partitions: .*\n +(.*)", printed):
+        pairs = dict(each.split("=") for each in settings.split())
+        create_topic(cluster.bootstrap, name, make_topics, **pairs)
+    bindings = [
+        AclBinding(
+            ResourceType[kind.upper().replace("-", "_")],
+            name,
+            ResourcePatternType.PREFIXED if prefixed else ResourcePatternType.LITERAL,
+            "User:worker",
+            "*",
+            AclOperation[re.sub(r"\B([A-Z])", r"_\1", operation).upper()],
+            AclPermissionType.ALLOW,
+        )
+        for kind, name, prefixed, operations in re.findall(
+            r"  (topic|group|transactional-id) (\S+)( \(prefixed\))?: (.*)", printed
+        )
+        for operation in operations.split(", ")
+    ]
+    admin = AdminClient({"bootstrap.servers": cluster.bootstrap})
+    for made in admin.create_acls(bindings).values():
+        made.result(30)
 
 
 @contextmanager

@@ -23,7 +23,7 @@ def test_every_final_and_alert_appears_once_through_each_worker_fault(arena_with
     draws = random.Random(1)
     with arena_with(seed=1) as arena:
         faults = Faults(arena, draws).all()
-        inflict(arena, faults, len(faults), draws)
+        inflict(arena, draws.sample(faults, len(faults)), len(faults), draws)
         assert arena.judge() == []
 
 

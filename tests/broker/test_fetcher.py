@@ -4,16 +4,26 @@ import asyncio
 
 import pytest
 from confluent_kafka import Producer
+from confluent_kafka.admin import AdminClient
 
 from streamapp.config.cluster import Kafka, Topics
+from streamapp.kafka.admin import Admin
 from streamapp.kafka.internals.fetcher import Fetcher, OutOfRange
 from streamapp.kafka.record_batches import read_pairs
-from tests.support.topics import create_topic, produce
+from streamapp.kafka.transactions import Outgoing, Transactions
+from tests.support.processes import wait_until
+from tests.support.topics import create_topic, produce, read_all
 
 
-def fetching(broker, topic, ask):
+def kafka_of(broker, **settings):
+    return Kafka(broker.bootstrap, "a", Topics.of("a"), **settings)
+
+
+def fetching(broker, topic, ask, by_id=True):
+    ids = {topic: Admin(kafka_of(broker)).topic(topic).id_bytes} if by_id else None
+
     async def main():
-        async with Fetcher(Kafka(broker.bootstrap, "a", Topics.of("a")), [topic]) as fetcher:
+        async with Fetcher(kafka_of(broker), [topic], ids) as fetcher:
             return await ask(fetcher)
 
     return asyncio.run(main())
@@ -44,7 +54,8 @@ def test_partitions_are_fetched_together_and_a_large_batch_gets_through(real_bro
     assert set(fetching(real_broker, app_name, ask)) == {b"x" * 200_000}
 
 
-def test_a_fetch_tells_of_aborted_and_open_transactions(real_broker, app_name):
+@pytest.mark.parametrize("by_id", [True, False])
+def test_a_fetch_tells_of_aborted_and_open_transactions(real_broker, app_name, by_id):
     create_topic(real_broker.bootstrap, app_name, 1)
     producer = Producer({"bootstrap.servers": real_broker.bootstrap, "transactional.id": app_name})
     producer.init_transactions(60)
@@ -56,7 +67,50 @@ def test_a_fetch_tells_of_aborted_and_open_transactions(real_broker, app_name):
         if value in ends:
             ends[value](60)
 
-    fetched = fetching(real_broker, app_name, lambda fetcher: fetcher.fetch(app_name, 0, 0, 2**20))
+    fetched = fetching(
+        real_broker, app_name, lambda fetcher: fetcher.fetch(app_name, 0, 0, 2**20), by_id
+    )
     assert values(fetched) == [b"kept"]
     assert (fetched.stable, fetched.high_watermark) == (4, 5)
     producer.abort_transaction(60)
+
+
+def test_a_topic_that_was_made_again_is_never_taken_for_the_old_one(real_broker, app_name):
+    create_topic(bootstrap := real_broker.bootstrap, app_name, 1)
+
+    async def ask(fetcher):
+        await fetcher.fetch(app_name, 0, 0, 1024)
+        admin = AdminClient({"bootstrap.servers": bootstrap})
+        admin.delete_topics([app_name])[app_name].result(30)
+        create_topic(bootstrap, app_name, 1)
+        produce(bootstrap, app_name, [b"new"])
+        with pytest.raises(TimeoutError):
+            await asyncio.wait_for(fetcher.fetch(app_name, 0, 0, 1024), 1.5)
+
+    fetching(real_broker, app_name, ask)
+
+
+@pytest.mark.parametrize("compression", ["lz4", "zstd", "gzip", "snappy", "none"])
+def test_each_compression_is_read_by_the_broker_and_by_both_clients(
+    real_broker, app_name, compression
+):
+    create_topic(real_broker.bootstrap, app_name, 1)
+    sent = [b"%d" % n * 9000 for n in range(20)]
+
+    async def ask(fetcher):
+        writer = Transactions(
+            fetcher.client, kafka_of(real_broker, compression=compression), app_name
+        )
+        await writer.fence()
+        await writer.commit(
+            [Outgoing(app_name, 0, sent[1:], sent[:-1])], app_name, b"", {0: sent[-1]}
+        )
+        return await fetcher.fetch(app_name, 0, 0, 2**22, committed=False)
+
+    fetched = fetching(real_broker, app_name, ask)
+    assert fetched.data[22] & 7 == ["none", "gzip", "snappy", "lz4", "zstd"].index(compression)
+    assert values(fetched) == sent
+    assert (
+        wait_until(lambda: [each.value() for each in read_all(real_broker.bootstrap, app_name)])
+        == sent
+    )

@@ -62,6 +62,23 @@ def test_a_webhook_that_fails_for_a_while_loses_nothing_and_holds_up_no_other(ap
     assert SECRET not in process.log()
 
 
+def test_a_notifier_whose_groups_offsets_have_expired_sends_nothing_again(app):
+    receiver = app.enter_context(Receiver())
+    configure(app, hook=receiver)
+    for topic in ("alerts", "status"):
+        create_topic(app.bootstrap, f"{app.name}.{topic}", 1)
+    publish(app, ALERTS[:20])
+    first = notifier(app)
+    wait_until(lambda: len(ids(receiver)) == 20)
+    assert first.stop() == 0
+    group = f"{app.name}.notify.hook"
+    app.admin.delete_consumer_groups([group])[group].result(30)  # as the broker does after a week
+    publish(app, ALERTS[20:])
+    notifier(app)
+    wait_until(lambda: IDS[-1] in ids(receiver))
+    assert ids(receiver) == IDS
+
+
 def test_a_notifier_that_is_killed_loses_nothing(app):
     requests, reached, killed = count(), threading.Event(), threading.Event()
 

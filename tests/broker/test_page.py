@@ -2,6 +2,7 @@
 
 from playwright.sync_api import expect
 
+from streamapp.messages.status import Concern
 from tests.web.browser import chromium
 from tests.web.support import Publisher, make_alert, make_config, make_snapshot, serving
 
@@ -57,3 +58,14 @@ def test_a_sum_shows_its_decimals_and_what_it_skipped(broker, app_name):
         page.locator("#keys tbody button").click()
         expect(page.locator("#results")).to_contain_text("users 1,219.90 exact")
         expect(page.locator("#results")).to_contain_text("users skipped 3")
+
+
+def test_warnings_are_shown_as_text_and_go(broker, app_name):
+    config = make_config(app_name, broker.bootstrap)
+    warnings = [Concern("rejected", f"It said {KEY}.", "traffic"), Concern("late", "", "other")]
+    with serving(config, warnings=lambda: warnings) as address, chromium() as page:
+        page.goto(address)
+        lines = [f"rejected It said {KEY}.", "Warnings in other jobs: other"]
+        expect(page.locator("#warnings li")).to_have_text(lines)
+        warnings.clear()
+        expect(page.locator("#warnings")).to_be_hidden()

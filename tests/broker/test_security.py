@@ -9,14 +9,6 @@ import msgpack
 import pytest
 from aiokafka import AIOKafkaConsumer
 from confluent_kafka import Producer
-from confluent_kafka.admin import (
-    AclBinding,
-    AclOperation,
-    AclPermissionType,
-    AdminClient,
-    ResourcePatternType,
-    ResourceType,
-)
 
 from streamapp.config.load import load_config
 from streamapp.errors import StreamappError, Unreachable
@@ -25,6 +17,7 @@ from streamapp.kafka.clients import aiokafka_settings, confluent_settings, requi
 from tests.broker.secured_kafka import (
     CLIENT_SECRET,
     PASSWORD,
+    grant,
     secured_cluster,
     token_endpoint,
     unsigned_token,
@@ -181,9 +174,7 @@ def test_a_worker_with_scram_over_tls_needs_only_what_check_prints(
     path = write_config("LOGIN", **TRUST, **login)
     printed = streamapp("check", path, "--connect")
     assert printed.returncode == 0, printed.stderr
-    for name, settings in re.findall(r"  (\S+): .*; partitions: .*\n +(.*)", printed.stdout):
-        create_topic(cluster.bootstrap, name, 1, **dict(s.split("=") for s in settings.split()))
-    grant(cluster, printed.stdout)
+    grant(cluster, printed.stdout, make_topics=1)
 
     produce(cluster.bootstrap, app_name, [*(visit(0, user) for user in range(5)), "{cut off"])
     with Worker(path, tmp_path / "data") as worker:
@@ -197,27 +188,6 @@ def test_a_worker_with_scram_over_tls_needs_only_what_check_prints(
 
     tail = streamapp("tail", path, "--from-beginning", "--until-end")
     assert json.loads(tail.stdout.splitlines()[-1])["events"] == 5
-
-
-def grant(cluster, printed: str) -> None:
-    bindings = [
-        AclBinding(
-            ResourceType[kind.upper().replace("-", "_")],
-            name,
-            ResourcePatternType.PREFIXED if prefixed else ResourcePatternType.LITERAL,
-            "User:worker",
-            "*",
-            AclOperation[re.sub(r"\B([A-Z])", r"_\1", operation).upper()],
-            AclPermissionType.ALLOW,
-        )
-        for kind, name, prefixed, operations in re.findall(
-            r"  (topic|group|transactional-id) (\S+)( \(prefixed\))?: (.*)", printed
-        )
-        for operation in operations.split(", ")
-    ]
-    admin = AdminClient({"bootstrap.servers": cluster.bootstrap})
-    for made in admin.create_acls(bindings).values():
-        made.result(30)
 
 
 def test_a_worker_outlives_its_tokens(cluster, write_config, app_name, tmp_path):

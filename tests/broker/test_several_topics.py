@@ -93,7 +93,7 @@ def test_a_patterns_topics_come_and_go(app):
     wait_until(lambda: app.tally().get("read") == 11)
     app.send(at(32), "edge-eu")
     assert app.finals(6)[4:] == [(T0 + 20_000, eu, 1), (T0 + 20_000, us, 4)]
-    assert not app.dead_letters()
+    assert [headers["reason"] for headers, _ in app.dead_letters()] == [b"topic-replaced"]
     assert worker.stop() == 0
 
 

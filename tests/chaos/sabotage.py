@@ -11,8 +11,10 @@ import uuid
 
 import msgspec
 
-from streamapp.agents import fold_job
+from sketches.sketch_metric import SketchMetric
+from streamapp.agents import fold_jobs
 from streamapp.agents.fold_part import FoldPart
+from streamapp.alerts import alerter
 from streamapp.cli import main
 from streamapp.engine.checkpoint import Checkpoints
 from streamapp.engine.membership import Membership
@@ -28,7 +30,7 @@ _OUTPUTS = {"fold": ".deltas", "merge": ".snapshots", "alert": ".alerts"}
 
 def no_fencing():
     make = Transactions.__init__
-    Transactions.__init__ = lambda self, *given: make(self, *given[:-1], f"{uuid.uuid4()}")
+    Transactions.__init__ = lambda self, *given, **_: make(self, *given[:-1], f"{uuid.uuid4()}")
     Transactions.fence_others = lambda *_: asyncio.sleep(0)
     no_offset_check()
 
@@ -56,21 +58,21 @@ def usurper_of_two():
 
 def no_position():
     """Each job reads from the start of its partition again."""
-    decode = fold_job.decode_state
+    decode = fold_jobs.decode_state
 
     def forgetful(saved):
         return {
             run: msgspec.structs.replace(state, position=0) for run, state in decode(saved).items()
         }
 
-    fold_job.decode_state = forgetful
+    fold_jobs.decode_state = forgetful
 
 
 def broken_agent():
-    def skip_expired(self, offset):
+    def resume(self, fetch):
         raise RuntimeError("the agent is broken")
 
-    FoldPart.skip_expired = skip_expired
+    FoldPart.resume = resume
 
 
 def broken_recovery():
@@ -78,6 +80,22 @@ def broken_recovery():
         raise RuntimeError("recovery is broken")
 
     Recovery._read = read
+
+
+def faulty_in_fold():
+    """The metrics of kind `count` raise, as a third party's sketch might."""
+    column = SketchMetric.column
+    SketchMetric.column = lambda self, *rest: 1 / (self.kind != "count") and column(self, *rest)
+
+
+def faulty_in_merge():
+    report = SketchMetric.report_groups
+    SketchMetric.report_groups = lambda m, *rest: 1 / (m.kind != "count") and report(m, *rest)
+
+
+def faulty_in_alert():
+    breaches = alerter.breaches
+    alerter.breaches = lambda rule, seen: 1 / (rule.name != "faulty") and breaches(rule, seen)
 
 
 def fail_at(agent, point):
@@ -97,8 +115,8 @@ def fail_at(agent, point):
     def has_output(messages):
         return any(each.topic.endswith(_OUTPUTS[agent]) and each.values for each in messages)
 
-    def named(self, client, kafka, name):
-        make(self, client, kafka, name)
+    def named(self, client, kafka, name, **options):
+        make(self, client, kafka, name, **options)
         self.chosen = name.startswith(f"{kafka.app}.{agent}.")
 
     async def fenced(self):

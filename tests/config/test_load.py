@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from streamapp.catalog.topics import plan
 from streamapp.config.load import load_config, load_for_files
 from streamapp.config.model import Window
 from streamapp.errors import ConfigError
@@ -261,3 +262,20 @@ def test_any_value_anywhere_loads_or_is_a_config_error(path, value):
 def test_importing_the_package_does_not_import_faust():
     code = "import sys, streamapp; streamapp.subscribe; sys.exit('faust' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_topic_settings_take_any_spelling_and_a_kinds_own_come_first():
+    settings = {"segment": {"ms": ""}, "preallocate.x": True, "deltas": {"segment.ms": 5}}
+    job = {"name": "j", "topic": "t", "window": {"size": "1m"}, "metrics": {"n": {"kind": "count"}}}
+    config = load_config({"kafka": {"topic_settings": settings}, "jobs": [job]})
+    planned = {topic.name: topic.settings for topic in plan(config)}
+    assert planned["streamapp.deltas"]["segment.ms"] == "5"
+    assert "segment.ms" not in planned["streamapp.status"]
+    assert {each["preallocate.x"] for each in planned.values()} == {"true"}
+    assert {each["unclean.leader.election.enable"] for each in planned.values()} == {"false"}
+    for wrong, words in (
+        ({"cleanup.policy": "delete"}, "snapshots"),
+        ({"retention": 1}, "Kafka's names"),
+    ):
+        with pytest.raises(ConfigError, match=words):
+            load_config({"kafka": {"topic_settings": wrong}, "jobs": [job]})

@@ -13,11 +13,15 @@ from fuzz.cells import columns_of
 from sketches import ExactCount
 from streamapp.agents.fold_part import FoldState
 from streamapp.agents.merge_job import MergeState
-from streamapp.catalog.manifest import Entry, Manifest, identity
+from streamapp.catalog.identity import identity
+from streamapp.catalog.manifest import Entry, Manifest, Removed
+from streamapp.catalog.progress import JobProgress
 from streamapp.engine.recovery import Head
 from streamapp.messages.deltas import Listing, Mark, Piece, encode_deltas
-from streamapp.messages.status import JobStatus, Tally, TaskStatus
+from streamapp.messages.status import Concern, JobStatus, Tally, TaskStatus
+from streamapp.notify import bookmarks
 from streamapp.storage import versions
+from streamapp.windows.clock import Evidence
 from streamapp.windows.merger import Bookmark
 from streamapp.windows.watermark import Watermark
 from tests.windows.model import Pipeline, make_config
@@ -86,5 +90,35 @@ def additions():
     return {name: data.hex() for name, data in formats.items()}
 
 
+NAMED = ("one", "two")
+TRAILING_FOLD = {3: FoldState(17, MARK, TALLY, "id", 2, Evidence(9, 20, [10], [11]))}
+PLACED_MERGE = {3: MergeState(position=7)}
+PLACED_ALERT = ({"j": 3}, {"j": 7})
+PAST = JobProgress(2, 60, (0, 1), 4, True, {"key": "[]"})
+CHANGED_MANIFEST = Manifest(
+    jobs={"j": Entry(3, {}, earlier=[PAST])}, removed={"k": Removed(Entry(2, {}), PAST, 8)}
+)
+WARNING_STATUS = msgspec.structs.replace(
+    STATUS,
+    jobs={"j": JobStatus(3, TALLY, 9, 8, True, 7, 6, ["m"])},
+    backlog=True,
+    concerns=[Concern("late", "text", "j")],
+)
+
+
+def changes():
+    """What is written for jobs that change, stop or warn, and for notifiers."""
+    formats = {
+        "segment": columns_of(CELLS)._replace(names=NAMED).segment(),
+        "fold": versions.pack(1, TRAILING_FOLD),
+        "merge": versions.pack(2, PLACED_MERGE),
+        "alert": versions.pack(2, PLACED_ALERT),
+        "manifest": CHANGED_MANIFEST.encode(),
+        "status": msgspec.msgpack.encode(WARNING_STATUS),
+        "bookmark": versions.pack(1, bookmarks.Bookmark(5, 6)),
+    }
+    return {name: data.hex() for name, data in formats.items()}
+
+
 if __name__ == "__main__":
-    print(json.dumps(additions(), indent=1))
+    print(json.dumps(changes(), indent=1))

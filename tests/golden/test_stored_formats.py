@@ -8,25 +8,26 @@ import pytest
 
 import sketches
 from fuzz.cells import rows_of
-from streamapp.agents import alert, fold_job, merge_job
+from streamapp.agents import alert_jobs, fold_jobs, merge_jobs
 from streamapp.catalog.manifest import Manifest, reconciled
 from streamapp.engine.recovery import Head
 from streamapp.errors import StreamappError
 from streamapp.messages.deltas import SEVERAL, Delta, Piece, decode_delta
 from streamapp.messages.status import decode_status
-from streamapp.windows.cells import Cells
+from streamapp.windows.cells import Cells, unwrapped
 from tests.golden import samples
 from tests.windows.model import Pipeline, plain
 
 V1 = json.loads(Path(__file__).with_name("v1.json").read_text())
 V2 = json.loads(Path(__file__).with_name("v2.json").read_text())
+V3 = json.loads(Path(__file__).with_name("v3.json").read_text())
 SEGMENT = bytes.fromhex(V1["segment"])
 FORMATS = {
     "segment": (lambda data: rows_of(Cells.read([data], 2)), samples.CELLS),
     "delta": (decode_delta, Delta(3, 0, 2, [Piece(1, 3, SEGMENT)], samples.MARK)),
     "head": (Head.decode, samples.HEAD),
-    "fold": (fold_job.decode_state, samples.FOLD),
-    "merge": (merge_job.decode_state, samples.MERGE),
+    "fold": (fold_jobs.decode_state, samples.FOLD),
+    "merge": (merge_jobs.decode_state, samples.MERGE),
     "manifest": (Manifest.decode, samples.MANIFEST),
     "status": (decode_status, samples.STATUS),
 }
@@ -44,7 +45,7 @@ def test_version_1_opens(name):
 
 @pytest.mark.parametrize("name", FORMATS)
 def test_a_newer_version_is_refused_by_name(name):
-    ours = 2 if name == "segment" else 1
+    ours = {"segment": 3, "merge": 2}.get(name, 1)
     newer = msgspec.msgpack.encode({"v": 2}) if name == "status" else b"%c any shape" % (ours + 1)
     words = rf"Found a \w.* in format version {ours + 1}.*version {ours}"
     with pytest.raises(StreamappError, match=words):
@@ -65,7 +66,7 @@ def test_an_unchanged_job_fits_the_manifest_of_version_1():
 
 
 def test_the_alert_agents_state_of_version_1_opens():
-    assert alert.decode_state(bytes.fromhex("0181a16a03")) == {"j": 3}
+    assert alert_jobs.decode_state(bytes.fromhex("0181a16a03")) == ({"j": 3}, {})
 
 
 def test_the_additions_are_written_as_ever():
@@ -79,8 +80,8 @@ def test_the_additions_open():
     assert cells.skipped.tolist() == [[0, 0, *each, 0, 0] for each in samples.SKIPPED]
     listed = Delta(3, SEVERAL, 2, [], None, {1: samples.MARK}, samples.LISTING)
     assert decode_delta(stored["delta"]) == listed
-    assert fold_job.decode_state(stored["fold"]) == samples.LISTED_FOLD
-    assert merge_job.decode_state(stored["merge"]) == samples.LISTED_MERGE
+    assert fold_jobs.decode_state(stored["fold"]) == samples.LISTED_FOLD
+    assert merge_jobs.decode_state(stored["merge"]) == samples.LISTED_MERGE
     assert Manifest.decode(stored["manifest"]) == samples.LISTED_MANIFEST
     assert sketches.from_bytes(stored["count"]).estimate().value == -3
 
@@ -88,3 +89,14 @@ def test_the_additions_open():
 def test_cells_that_skipped_nothing_stay_in_version_1():
     cells = Cells.read([bytes.fromhex(V2["segment"])], 2)
     assert cells._replace(skipped=cells.skipped * 0).segment() == SEGMENT
+
+
+def test_what_changing_jobs_store_is_written_as_ever_and_opens():
+    assert samples.changes() == V3
+    stored = {name: bytes.fromhex(text) for name, text in V3.items()}
+    assert unwrapped(stored["segment"]) == (samples.NAMED, SEGMENT)
+    assert fold_jobs.decode_state(stored["fold"]) == samples.TRAILING_FOLD
+    assert merge_jobs.decode_state(stored["merge"]) == samples.PLACED_MERGE
+    assert alert_jobs.decode_state(stored["alert"]) == samples.PLACED_ALERT
+    assert Manifest.decode(stored["manifest"]) == samples.CHANGED_MANIFEST
+    assert decode_status(stored["status"]) == samples.WARNING_STATUS

@@ -35,6 +35,7 @@ class Scripted:
         code, topics = failure.errno, getattr(request, "_topics", ())
         return SimpleNamespace(
             error_code=code,
+            throttle_time_ms=0,
             producer_id=7,
             producer_epoch=0,
             errors=[("t", [(0, code)])],
@@ -48,7 +49,9 @@ class Scripted:
 
 def commit(client, latest=None):
     async def run():
-        writer = Transactions(client, SimpleNamespace(max_message_bytes=2**23), "id")
+        writer = Transactions(
+            client, SimpleNamespace(max_message_bytes=2**23, compression="lz4"), "id"
+        )
         await writer.fence()
         rows = [Outgoing("log", 0, [b"a", b"b"], [b"1", None])]
         return await writer.commit(rows, "log", b"head", {0: b"h", 1: b"h"}, latest)
@@ -81,6 +84,8 @@ def test_a_commit_that_got_no_answer_is_not_repeated():
     [
         (errors.InvalidProducerEpoch, Unsettled, "EPOCH"),
         (errors.TopicAuthorizationFailedError, StreamappError, "ACLs"),
+        (errors.UnsupportedForMessageFormatError, StreamappError, "kafka.compression"),
+        (type("Codec", (errors.UnknownError,), {"errno": 76}), StreamappError, "kafka.compression"),
         (errors.MessageSizeTooLargeError, StreamappError, "max_message_bytes"),
     ],
 )

@@ -75,7 +75,7 @@ def test_fetches_share_runs_and_each_keeps_its_own_records():
     found, runs = [[] for _ in fetches], list(read_runs(fetches, 2**26))
     for records, shares in runs:
         assert sum(share.rows.stop - share.rows.start for share in shares) == len(records)
-        for fetch, rows, next_offset in shares:
+        for fetch, rows, next_offset, _ in shares:
             offsets = records.offsets[rows].tolist()
             found[fetch] += zip(offsets, records.values.lengths[rows].tolist(), strict=True)
             assert next_offset == offsets[-1] + 1

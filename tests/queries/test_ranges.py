@@ -8,7 +8,8 @@ import pytest
 from msgspec.structs import replace
 
 from streamapp import ConfigError, StreamappError
-from streamapp.catalog.manifest import Entry, Manifest, identity
+from streamapp.catalog.identity import identity
+from streamapp.catalog.manifest import Entry, Manifest
 from streamapp.messages.status import JobStatus, Tally, TaskStatus
 from streamapp.queries import finals as search
 from streamapp.queries.ask import Versus
@@ -174,9 +175,9 @@ def test_progress_is_that_of_the_slowest_task_of_the_latest_run():
         place = {"topic": "deltas", "partition": partition, "position": 0, "end_offset": 0}
         return TaskStatus(agent="merge", **place, at=0, jobs={"job": status})
 
-    progress = progress_of(job, manifest, [task(0, 3, 5, 0), task(1, 3, 7, 9)])
+    [progress] = progress_of(job, manifest, [task(0, 3, 5, 0), task(1, 3, 7, 9)])
     assert (progress.run, progress.published, progress.partitions) == (3, at(5), (1,))
-    assert progress_of(job, manifest, [task(0, 2, 5, 1), task(1, 3, 7, 9)]).published is None
+    assert progress_of(job, manifest, [task(0, 2, 5, 1), task(1, 3, 7, 9)])[0].published is None
     with pytest.raises(StreamappError, match="No worker has run"):
         progress_of(job, Manifest(), [])
     with pytest.raises(ConfigError, match=r"window\.size is"):

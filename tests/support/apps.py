@@ -6,9 +6,12 @@ import uuid
 from contextlib import ExitStack
 
 import msgpack
+import msgspec
 from confluent_kafka import ConsumerGroupTopicPartitions
 from confluent_kafka.admin import AdminClient
 
+from streamapp.config.load import load_config
+from streamapp.queries.status import read_status
 from tests.chaos import verdict
 from tests.support.processes import Worker, streamapp, wait_until
 from tests.support.topics import create_topic, produce, read_all
@@ -41,6 +44,11 @@ class App(ExitStack):
     def create(self, name="events", partitions=1, **settings):
         create_topic(self.bootstrap, self.topic(name), partitions, **settings)
 
+    def delete(self, name="events"):
+        topic = self.topic(name)
+        self.admin.delete_topics([topic])[topic].result(30)
+        wait_until(lambda: topic not in self.admin.list_topics(timeout=30).topics)
+
     def send(self, values, topic="events", partition=None):
         produce(self.bootstrap, self.topic(topic), values, partition)
 
@@ -66,6 +74,19 @@ class App(ExitStack):
 
     def run(self, command, *flags, **options):
         return streamapp(command, self.config, *flags, **options)
+
+    def query(self, *flags):
+        done = self.run("query", *flags)
+        assert done.returncode == 0, done.stderr
+        return [json.loads(line) for line in done.stdout.splitlines()]
+
+    def status(self, job="job"):
+        """As `streamapp status --json` has it."""
+        [report] = (each for each in read_status(load_config(self.config)) if each.name == job)
+        return msgspec.to_builtins(report)
+
+    def warnings(self, job="job"):
+        return {each["cause"]: each["text"] for each in self.status(job)["warnings"]}
 
     def read(self, topic):
         return read_all(self.bootstrap, f"{self.name}.{topic}")

@@ -28,6 +28,10 @@ def can_run() -> bool:
     return bool(shutil.which("java") and shutil.which("mvn"))
 
 
+def library(version: str = VERSION) -> Path:
+    return jars(f"org.apache.kafka:kafka_2.13:{version}", "org.slf4j:slf4j-simple:1.7.36")
+
+
 def base_settings(brokers: int) -> dict[str, object]:
     """What makes a cluster small, and quick to form groups and to miss a node."""
     replicas = min(3, brokers)
@@ -62,6 +66,7 @@ class KafkaCluster:
     `address("SECURE")` says where they are. `bootstrap` is always a plaintext listener.
     `properties` override those of the brokers, and `format_args` go to `kafka-storage format`,
     as in `["--add-scram", "SCRAM-SHA-256=[name=alice,password=secret]"]`.
+    `classes` join the class path.
     """
 
     def __init__(
@@ -75,6 +80,7 @@ class KafkaCluster:
         format_args: Sequence[str] = (),
         port: int | None = None,
         jvm: Sequence[str] = QUICK_JVM,
+        classes: Sequence[Path] = (),
     ):
         self.directory = Path(directory).resolve()
         self.version = version
@@ -85,7 +91,7 @@ class KafkaCluster:
         if port is not None:
             self._ports[0]["PLAINTEXT"] = port
         self._format_args = list(format_args)
-        self._jvm = list(jvm)
+        self._jvm, self._classes = list(jvm), list(classes)
         self._running: dict[int, subprocess.Popen] = {}
         self.bootstrap = self.address("PLAINTEXT")
 
@@ -109,7 +115,7 @@ class KafkaCluster:
     def pid(self, node: int = 0) -> int:
         return self._running[node].pid
 
-    def log(self, node: int = 0) -> str:
+    def log(self, node: int | str = 0) -> str:
         return (self.directory / f"{node}.log").read_text(errors="replace")
 
     def start(self, node: int = 0, wait: bool = True) -> None:
@@ -118,9 +124,27 @@ class KafkaCluster:
         Pass `wait=False` while the running nodes are too few for a quorum.
         """
         if node not in self._running:
+            self._write_settings(node)
             self._running[node] = self._java(node, self._jvm, "kafka.Kafka", f"{node}.properties")
         if wait:
             self.wait_ready()
+
+    def configure(self, properties: Mapping[str, object]) -> None:
+        """For each node's next start."""
+        self._properties |= properties
+
+    def move(self, node: int = 0) -> None:
+        """Gives a node that is down another port."""
+        self._ports[node]["PLAINTEXT"] = free_port()
+        self.bootstrap = self.address("PLAINTEXT")
+
+    def run(self, tool: str, *arguments: str) -> None:
+        """One of Kafka's own commands, by its class."""
+        command = self._java(
+            "tool", QUICK_JVM, tool, "--bootstrap-server", self.bootstrap, *arguments
+        )
+        if command.wait(120):
+            raise RuntimeError(f"{tool} failed:\n{self.log('tool')[-3000:]}")
 
     def kill(self, node: int = 0) -> None:
         if process := self._running.pop(node, None):
@@ -160,8 +184,7 @@ class KafkaCluster:
         self.directory.mkdir(parents=True, exist_ok=True)
         cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
         for node in self.nodes:
-            lines = (f"{name}={_text(value)}\n" for name, value in self._settings(node).items())
-            (self.directory / f"{node}.properties").write_text("".join(lines))
+            self._write_settings(node)
             arguments = ["format", f"--cluster-id={cluster}", f"--config={node}.properties"]
             self._running[node] = self._java(
                 node, QUICK_JVM, "kafka.tools.StorageTool", *arguments, *self._format_args
@@ -170,14 +193,16 @@ class KafkaCluster:
             if self._running.pop(node).wait():
                 raise RuntimeError(f"could not format Kafka's storage:\n{self.log(node)[-3000:]}")
 
-    def _java(self, node: int, flags: Sequence[str], *arguments: str) -> subprocess.Popen:
-        library = jars(
-            f"org.apache.kafka:kafka_2.13:{self.version}", "org.slf4j:slf4j-simple:1.7.36"
-        )
+    def _write_settings(self, node: int) -> None:
+        lines = (f"{name}={_text(value)}\n" for name, value in self._settings(node).items())
+        (self.directory / f"{node}.properties").write_text("".join(lines))
+
+    def _java(self, node: int | str, flags: Sequence[str], *arguments: str) -> subprocess.Popen:
+        path = os.pathsep.join(map(str, [library(self.version) / "*", *self._classes]))
         quiet = "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn"
         with open(self.directory / f"{node}.log", "ab") as log:
             return subprocess.Popen(
-                ["java", *flags, quiet, "-cp", f"{library}/*", *arguments],
+                ["java", *flags, quiet, "-cp", path, *arguments],
                 cwd=self.directory,
                 stdin=subprocess.DEVNULL,
                 stdout=log,

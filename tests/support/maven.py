@@ -13,9 +13,7 @@ _POM = """<project>
   <dependencies>{}</dependencies>
 </project>
 """
-_DEPENDENCY = (
-    "<dependency><groupId>{}</groupId><artifactId>{}</artifactId><version>{}</version></dependency>"
-)
+_TAGS = ("groupId", "artifactId", "version", "classifier")
 
 
 def cache_directory() -> Path:
@@ -25,8 +23,8 @@ def cache_directory() -> Path:
 
 
 def jars(*coordinates: str) -> Path:
-    """A directory with each `GROUP:ARTIFACT:VERSION` and all that it needs."""
-    pom = _POM.format("".join(_DEPENDENCY.format(*each.split(":")) for each in coordinates))
+    """A directory with each `GROUP:ARTIFACT:VERSION[:CLASSIFIER]` and all that it needs."""
+    pom = _POM.format("".join(map(_dependency, coordinates)))
     name = "-".join(coordinates[0].split(":")[1:])
     target = cache_directory() / f"{name}-{hashlib.sha256(pom.encode()).hexdigest()[:8]}"
     if target.is_dir():
@@ -45,3 +43,8 @@ def jars(*coordinates: str) -> Path:
             if not target.is_dir():  # or else another process was first
                 raise
     return target
+
+
+def _dependency(coordinate: str) -> str:
+    parts = zip(_TAGS, coordinate.split(":"), strict=False)
+    return f"<dependency>{''.join(f'<{tag}>{text}</{tag}>' for tag, text in parts)}</dependency>"

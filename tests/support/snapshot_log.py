@@ -5,11 +5,11 @@ from zlib import crc32
 
 from msgspec.structs import replace
 
+from streamapp.catalog.progress import JobProgress
 from streamapp.kafka.reader import Record
 from streamapp.messages import snapshot as wire
 from streamapp.queries.ask import Question, answer_from
 from streamapp.queries.finals import Finals
-from streamapp.queries.progress import JobProgress
 from streamapp.queries.question import check
 from streamapp.windows.cells import hash_seed
 
@@ -18,6 +18,8 @@ class SnapshotLog:
     def __init__(self, job, partitions=3):
         self.job, self.records = job, {p: [] for p in range(partitions)}
         self.run, self.published, self.reads = 1, None, 0
+        #: The progress of the runs before this one.
+        self.earlier = []
         self._next = dict.fromkeys(self.records, 0)
 
     def publish(self, finals, at=None, partials=False):
@@ -40,12 +42,21 @@ class SnapshotLog:
         self.records[partition].append(Record(partition, offset, key, value, headers, at))
         self._next[partition] += 1 + offset % 3  # transaction markers and compaction leave gaps
 
+    @property
+    def progress(self):
+        return JobProgress(self.run, self.published, tuple(self.records), len(self.records))
+
+    def reset(self, **facts):
+        self.earlier.insert(0, replace(self.progress, **facts))
+        self.run, self.published = self.run + 1, None
+        return self
+
     def ask(self, **question):
         return self.answer(**question).to_plain()
 
     def answer(self, now=0, max_keys=None, **fields):
         question = Question(**fields)
-        progress = JobProgress(self.run, self.published, tuple(self.records), len(self.records))
+        progress = [self.progress, *self.earlier]
         finals, checked = Finals(self, self.job.name, self.run), check(self.job, question, now)
         return answer_from(finals, progress, self.job, question, checked, max_keys)
 

@@ -91,13 +91,13 @@ class Publisher:
 
 
 @contextmanager
-def serving(config, ready=lambda: True, tasks=list):
+def serving(config, ready=lambda: True, tasks=list, warnings=list):
     """Gives the server's address."""
     started = Future()
 
     async def run():
         try:
-            async with serve(config, lambda: True, ready, tasks) as address:
+            async with serve(config, lambda: True, ready, tasks, warnings) as address:
                 stop = asyncio.Event()
                 started.set_result((address, asyncio.get_running_loop(), stop))
                 await stop.wait()
@@ -124,8 +124,8 @@ class Answer(NamedTuple):
         return json.loads(self.text)
 
 
-def get(address, path, headers=None, **query):
-    connection = http.client.HTTPConnection(urlsplit(address).netloc, timeout=60)
+def get(address, path, headers=None, timeout=60, **query):
+    connection = http.client.HTTPConnection(urlsplit(address).netloc, timeout=timeout)
     try:
         asked = f"{path}?{urlencode(query, doseq=True)}" if query else path
         connection.request("GET", asked, headers=headers or {})

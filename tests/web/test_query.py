@@ -9,7 +9,9 @@ import pytest
 
 from streamapp.errors import Unreachable
 from streamapp.queries import ask
-from streamapp.web import query
+from streamapp.web import limits
+from tests.support.outputs import DAY, config_of, finals_of
+from tests.support.snapshot_log import SnapshotLog
 from tests.web.support import get, make_config, serving
 
 EMPTY = SimpleNamespace(to_plain=dict)
@@ -68,10 +70,29 @@ def test_an_absent_broker_is_the_servers_fault(address, monkeypatch):
 def test_slow_queries_hold_up_nothing_else_and_do_not_pile_up(address, monkeypatch):
     release = threading.Event()
     monkeypatch.setattr(ask, "answer", lambda *_, **__: release.wait(60) and EMPTY)
-    with ThreadPoolExecutor(query.MOST_AT_ONCE + 1) as pool:
-        asked = [pool.submit(get, address, "/query") for _ in range(query.MOST_AT_ONCE + 1)]
+    with ThreadPoolExecutor(limits.AT_ONCE["query"] + 1) as pool:
+        asked = [pool.submit(get, address, "/query") for _ in range(limits.AT_ONCE["query"] + 1)]
         assert next(as_completed(asked)).result().status == 429
         assert get(address, "/healthz").status == 200
         release.set()
-    assert [each.result().status for each in asked].count(200) == query.MOST_AT_ONCE
+    assert [each.result().status for each in asked].count(200) == limits.AT_ONCE["query"]
     assert get(address, "/query").status == 200
+
+
+def test_many_keys_with_many_items_are_refused_before_all_are_read(address, monkeypatch):
+    config = config_of()
+    events = [{"t": DAY, "site": site, "url": "/"} for site in range(2000)]
+    log = SnapshotLog(config.jobs[0]).publish(finals_of(config, events))
+
+    def answer(_, question, max_keys, seconds):
+        return log.answer(max_keys=max_keys, items=question.items, limit=question.limit)
+
+    monkeypatch.setattr(ask, "answer", answer)
+    refused = get(address, "/query", item=range(800))
+    assert (refused.status, "would be over 100,000" in refused.text) == (400, True)
+    assert log.reads < 300
+    assert len(get(address, "/query", item=range(800), limit=3).json()["results"]) == 3
+
+
+def test_a_search_has_a_limit(address):
+    assert get(address, "/dashboard/keys", job="traffic", search="x" * 201).status == 400

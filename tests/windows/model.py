@@ -34,7 +34,7 @@ def decode(config, events, now=NOW):
 
 
 def decoded(page):
-    return [snapshot.decode(value) for value in page.values]
+    return [snapshot.decode(value) for value in page.values] if page else []
 
 
 def summary(shown):

@@ -1,4 +1,4 @@
-"""Fetches raw record batches over aiokafka's connections, `read_committed`.
+"""Fetches raw record batches over aiokafka's connections.
 
 aiokafka's consumer makes an object of every record, and hides the high watermark that came with
 them, which is the only proof that a partition was caught up at a given time.
@@ -7,13 +7,12 @@ them, which is the only proof that a partition was caught up at a given time.
 import asyncio
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from itertools import count, groupby
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self, TypeVar
 
 from aiokafka import errors
 from aiokafka.client import AIOKafkaClient
-from aiokafka.protocol.fetch import FetchRequest
 from aiokafka.protocol.offset import OffsetRequest
 from aiokafka.structs import TopicPartition
 
@@ -21,13 +20,18 @@ from streamapp.config.cluster import Kafka
 from streamapp.errors import StreamappError
 from streamapp.instants import WallTime, wall_time
 from streamapp.kafka.clients import aiokafka_settings
-from streamapp.kafka.internals.metadata import forbid_creating_topics
+from streamapp.kafka.internals.metadata import Metadata
+from streamapp.kafka.internals.requests import EpochEnd, Fetch
+from streamapp.kafka.throttle import Throttle
 
 log = logging.getLogger(__name__)
 
-_EARLIEST = -2
+T = TypeVar("T")
+_EARLIEST, _LATEST = -2, -1
 _RETRY_SECONDS = 0.2
 _COMPLAIN_SECONDS = 5.0
+#: Before Kafka 3.8, a read from tiered storage is given up after the fetch's own wait.
+_REMOTE_WAIT_MS = 10_000
 METADATA_AGE_MS = 3_000
 
 
@@ -58,19 +62,35 @@ class _Want(NamedTuple):
     answer: "asyncio.Future[Fetched]"
 
 
+class _Line(NamedTuple):
+    """The wants that can share a request."""
+
+    leader: int
+    committed: bool
+
+
 class Fetcher:
-    """Requests never wait on the broker, so a quiet partition cannot hold up a busy one."""
+    """Requests never wait for new records, so a quiet partition cannot hold up a busy one.
+
+    Each method tries again for as long as the broker is away.
+    """
 
     def __init__(
-        self, kafka: Kafka, topics: Sequence[str], committed: bool = True, most_bytes: int = 2**24
+        self,
+        kafka: Kafka,
+        topics: Sequence[str],
+        ids: Mapping[str, bytes] | None = None,
+        most_bytes: int = 2**24,
     ) -> None:
         """A response has about `most_bytes` at most, or one batch if that is larger."""
-        self._most_bytes = most_bytes
+        self._most_bytes, self._bootstrap, self._topics = most_bytes, kafka.bootstrap, topics
+        self._ids = ids or {}
+        self._names = {id: name for name, id in self._ids.items()}
         #: When each partition last got records, as a count of such times.
         self._served: dict[TopicPartition, int] = {}
         self._turns = count(1)
-        self._isolation = int(committed)
-        self._bootstrap, self._topics = kafka.bootstrap, topics
+        #: Those that once got nothing though they had records, and where those ended.
+        self._withheld: dict[TopicPartition, int] = {}
         #: Producers share it.
         self.client = AIOKafkaClient(
             bootstrap_servers=kafka.bootstrap,
@@ -79,10 +99,11 @@ class Fetcher:
             request_timeout_ms=30_000,
             **aiokafka_settings(kafka),
         )
-        forbid_creating_topics(self.client)
-        self._wanted: dict[int, list[_Want]] = {}
-        self._senders: dict[int, asyncio.Task[None]] = {}
-        self._waiting: dict[object, tuple[TopicPartition, float]] = {}
+        self.metadata, self.throttle = Metadata(self.client), Throttle()
+        self._wanted: dict[_Line, list[_Want]] = {}
+        self._senders: dict[_Line, asyncio.Task[None]] = {}
+        #: Each call that has no answer yet: its partition, its start, and the last error.
+        self._waiting: dict[object, tuple[TopicPartition, float, Exception | None]] = {}
 
     async def __aenter__(self) -> Self:
         while True:
@@ -103,80 +124,115 @@ class Fetcher:
     def partitions(self, topic: str) -> int:
         return len(self.client.cluster.partitions_for_topic(topic) or ())
 
-    def unanswered(self) -> list[str]:
-        """The addresses of the brokers that have kept a request waiting for some seconds."""
-        addresses = set()
-        for partition, since in self._waiting.values():
-            if time.monotonic() - since > _COMPLAIN_SECONDS:
-                cluster = self.client.cluster
-                broker = cluster.broker_metadata(cluster.leader_for_partition(partition))
+    def outage(self) -> str | None:
+        """What has kept a request waiting for some seconds, unless that is a quota."""
+        cluster, addresses, refusals = self.client.cluster, set(), []
+        for key, since, error in self._waiting.values():
+            if time.monotonic() - since < _COMPLAIN_SECONDS or (self.throttle.lately and not error):
+                continue
+            broker = cluster.broker_metadata(cluster.leader_for_partition(key))
+            if self.metadata.lost or (broker and not isinstance(error, errors.BrokerResponseError)):
                 addresses.add(f"{broker.host}:{broker.port}" if broker else self._bootstrap)
-        return sorted(addresses)
+            else:
+                cause = getattr(error, "message", None) if broker else "it has no leader"
+                refusals.append(f"partition {key.partition} of {key.topic}: {cause}")
+        if addresses:
+            return f"Cannot reach Kafka at {', '.join(sorted(addresses))}. Trying again."
+        return f"Kafka does not serve {min(refusals)}. Trying again." if refusals else None
 
-    async def fetch(self, topic: str, partition: int, offset: int, nbytes: int) -> Fetched:
-        """At least one batch, if there is any. It retries for as long as the broker is away."""
+    async def fetch(
+        self, topic: str, partition: int, offset: int, nbytes: int, committed: bool = True
+    ) -> Fetched:
+        """At least one batch, if there is any."""
+        key = TopicPartition(topic, partition)
 
-        async def ask(leader: int, key: TopicPartition) -> Fetched:
+        async def ask(leader: int) -> Fetched:
+            line = _Line(leader, committed)
             answer: asyncio.Future[Fetched] = asyncio.get_running_loop().create_future()
-            self._wanted.setdefault(leader, []).append(_Want(key, offset, nbytes, answer))
-            if leader not in self._senders or self._senders[leader].done():
-                self._senders[leader] = asyncio.create_task(self._send(leader))
+            self._wanted.setdefault(line, []).append(_Want(key, offset, nbytes, answer))
+            if line not in self._senders or self._senders[line].done():
+                self._senders[line] = asyncio.create_task(self._send(line))
             return await answer
 
-        fetched: Fetched = await self._until_answered(TopicPartition(topic, partition), ask)
-        return fetched
+        return await self._until_answered(key, ask)
 
     async def earliest(self, topic: str, partition: int) -> int:
-        async def ask(leader: int, key: TopicPartition) -> int:
-            request = OffsetRequest(-1, self._isolation, [(topic, [(partition, _EARLIEST)])])
+        return await self._offset(topic, partition, _EARLIEST)
+
+    async def latest(self, topic: str, partition: int) -> int:
+        return await self._offset(topic, partition, _LATEST)
+
+    async def end_of_epoch(self, topic: str, partition: int, epoch: int) -> int | None:
+        """Where the records of that leader epoch end in the present leader's log, if it knows."""
+
+        async def ask(leader: int) -> int | None:
+            try:
+                reply = await self.client.send(leader, EpochEnd(topic, partition, epoch))
+            except (errors.IncompatibleBrokerVersion, NotImplementedError):
+                return None
+            code, _, _, end = reply.topics[0][1][0]
+            if code:
+                raise errors.for_code(code)()
+            return None if end < 0 else int(end)
+
+        return await self._until_answered(TopicPartition(topic, partition), ask)
+
+    async def _offset(self, topic: str, partition: int, which: int) -> int:
+        async def ask(leader: int) -> int:
+            request = OffsetRequest(-1, 1, [(topic, [(partition, which)])])
             _, code, _, offset, *_ = (await self.client.send(leader, request)).topics[0][1][0]
             if code:
                 raise errors.for_code(code)()
             return int(offset)
 
-        return int(await self._until_answered(TopicPartition(topic, partition), ask))
+        return await self._until_answered(TopicPartition(topic, partition), ask)
 
-    async def _until_answered(self, key: TopicPartition, ask: Any) -> Any:
-        self._waiting[ask] = (key, time.monotonic())
+    async def _until_answered(self, key: TopicPartition, ask: Callable[[int], Awaitable[T]]) -> T:
+        self._waiting[ask] = key, (since := time.monotonic()), None
         try:
             while True:
                 leader = self.client.cluster.leader_for_partition(key)
                 try:
-                    if leader is not None and leader >= 0:
-                        return await ask(leader, key)
+                    if leader is None or leader < 0:
+                        raise errors.LeaderNotAvailableError
+                    return await ask(leader)
                 except errors.OffsetOutOfRangeError:
                     raise OutOfRange from None
                 except errors.TopicAuthorizationFailedError:
-                    raise StreamappError(
-                        f"Kafka does not let this user read the topic {key.topic}. "
-                        "`streamapp check` lists the ACLs that are needed."
-                    ) from None
+                    raise _forbidden(key.topic) from None
                 except (errors.KafkaError, OSError) as error:
-                    log.debug("Asking again about %s: %r", key, error)
+                    if key.topic in self.client.cluster.unauthorized_topics:
+                        raise _forbidden(key.topic) from None
+                    self._waiting[ask] = key, since, error
                 self.client.force_metadata_update()
                 await asyncio.sleep(_RETRY_SECONDS)
         finally:
             del self._waiting[ask]
 
-    async def _send(self, leader: int) -> None:
+    async def _send(self, line: _Line) -> None:
         while True:
             await asyncio.sleep(0)  # so that partitions that woke together share a request
             wanted: dict[TopicPartition, _Want] = {}
-            for want in self._wanted.pop(leader, ()):
+            for want in self._wanted.pop(line, ()):
                 if wanted.setdefault(want.key, want) is not want:  # a request names each once
-                    self._wanted.setdefault(leader, []).append(want)
+                    self._wanted.setdefault(line, []).append(want)
             if not wanted:
                 return
             failure: Exception = errors.KafkaError("the response left the partition out")
             try:
-                await self._request(leader, wanted)
+                if pause := await self._request(line, wanted):  # it has brought nothing
+                    unanswered = [want for want in wanted.values() if not want.answer.done()]
+                    self._wanted[line] = unanswered + self._wanted.get(line, [])
+                    await asyncio.sleep(pause)
+                    continue
             except Exception as error:
                 failure = error
             for want in wanted.values():
                 if not want.answer.done():
                     want.answer.set_exception(failure)
 
-    async def _request(self, leader: int, wanted: dict[TopicPartition, _Want]) -> None:
+    async def _request(self, line: _Line, wanted: dict[TopicPartition, _Want]) -> float:
+        """Returns for how many seconds the broker has throttled us."""
         # A broker fills its response in our order, and only the first partition with data is sure
         # to get a batch larger than it asked for. So those that have waited longest go first.
         order = sorted(wanted.values(), key=lambda want: self._served.get(want.key, 0))
@@ -184,18 +240,33 @@ class Fetcher:
             (topic, [(want.key.partition, want.offset, want.nbytes) for want in wants])
             for topic, wants in groupby(order, lambda want: want.key.topic)
         ]
-        request = FetchRequest(0, 0, self._most_bytes, self._isolation, topics)
-        at = wall_time()
-        response = await self.client.send(leader, request)
+        # With a least size of 0, a broker uses the wait for nothing but tiered storage.
+        remote = any(want.offset < self._withheld.get(want.key, 0) for want in order)
+        wait = _REMOTE_WAIT_MS if remote else 0
+        request = Fetch(wait, 0, self._most_bytes, int(line.committed), topics)
+        request.ids, at = self._ids, wall_time()
+        # A broker mutes the connection that it throttles, so no other request may share it.
+        response = await self.client.send(line.leader, request, group="fetch")
         for topic, partitions in response.topics:
+            name = self._names.get(topic, topic)
             for partition, code, high_watermark, stable, _, aborted, *_, data in partitions:
-                key, _, _, answer = wanted[TopicPartition(topic, partition)]
+                key, offset, _, answer = wanted[TopicPartition(name, partition)]
+                end = stable if line.committed and stable >= 0 else high_watermark
                 if data and len(data) >= first_batch_bytes(data) > 0:
                     self._served[key] = next(self._turns)
+                elif not data and offset < end:
+                    self._withheld[key] = end
                 if answer.done():
                     continue
                 if code:
                     answer.set_exception(errors.for_code(code)())
                 else:
-                    end = stable if self._isolation and stable >= 0 else high_watermark
                     answer.set_result(Fetched(data or b"", aborted or (), high_watermark, end, at))
+        return self.throttle.note(response.throttle_time_ms)
+
+
+def _forbidden(topic: str) -> StreamappError:
+    return StreamappError(
+        f"Kafka does not let this user read the topic {topic}. "
+        "`streamapp check` lists the ACLs that are needed."
+    )

@@ -1,23 +1,56 @@
-"""aiokafka lets a broker create any topic that it asks about, and has no setting against that."""
+"""Two things that aiokafka's clients lack when they ask about the cluster.
 
+They let a broker create any topic that they ask about. And they ask only the brokers that they
+know, so they never find a cluster that has moved behind its bootstrap address (KIP-899).
+"""
+
+import asyncio
+import time
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
+from aiokafka import errors
 from aiokafka.protocol.metadata import MetadataRequest
 
+_ATTEMPT_SECONDS, _BOOTSTRAP_SECONDS = 10, 2
 
-def forbid_creating_topics(user: Any) -> None:
-    """For this one client or consumer, since a host app's may rely on it."""
-    client = getattr(user, "_client", user)
-    connect = client._get_conn
 
-    async def get_conn(*arguments: Any, **options: Any) -> Any:
-        connection = await connect(*arguments, **options)
+class Metadata:
+    """Mends this one client or consumer, since a host app's may rely on what it does."""
+
+    def __init__(self, user: Any) -> None:
+        self._client = client = getattr(user, "_client", user)
+        self._connect, client._get_conn = client._get_conn, self._get_conn
+        self._ask, client._metadata_update = client._metadata_update, self._update
+        self._failures, self._bootstrap_at = 0, 0.0
+
+    @property
+    def lost(self) -> bool:
+        """Whether no broker answers."""
+        return self._failures > 1
+
+    async def _get_conn(self, *arguments: Any, **options: Any) -> Any:
+        connection = await self._connect(*arguments, **options)
         if connection is not None and "send" not in vars(connection):
             connection.send = partial(_send, connection.send)
         return connection
 
-    client._get_conn = get_conn
+    async def _update(self, *arguments: Any) -> bool:
+        updated = await self._attempt(*arguments)
+        if not updated and time.monotonic() >= self._bootstrap_at:
+            with suppress(errors.KafkaError, OSError):
+                await self._client.bootstrap()
+                updated = await self._attempt(*arguments)
+            self._bootstrap_at = time.monotonic() + _BOOTSTRAP_SECONDS
+        self._failures = 0 if updated else self._failures + 1
+        return updated
+
+    async def _attempt(self, *arguments: Any) -> bool:
+        with suppress(errors.KafkaError, OSError):
+            async with asyncio.timeout(_ATTEMPT_SECONDS):
+                return bool(await self._ask(*arguments))
+        return False
 
 
 def _send(send: Any, request: Any, *arguments: Any, **options: Any) -> Any:

@@ -7,12 +7,13 @@ otherwise gives up, since the checkpoint recovers from any failure.
 
 import asyncio
 import struct
+import time
 from collections import Counter
 from collections.abc import Awaitable, Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
 import google_crc32c
-from aiokafka import errors
+from aiokafka import codec, errors
 from aiokafka.client import CoordinationType
 from aiokafka.protocol.produce import ProduceRequest
 from aiokafka.protocol.transaction import (
@@ -24,15 +25,26 @@ from aiokafka.structs import TopicPartition
 
 from streamapp.errors import StreamappError
 from streamapp.instants import wall_time
+from streamapp.kafka.throttle import Throttle
 
 T = TypeVar("T")
 Partition = tuple[str, int]
-#: How many records, and those as an LZ4 frame.
+#: How many records, and those compressed.
 Batch = tuple[int, bytes]
 
 TIMEOUT_SECONDS = 30
+#: A transaction's timeout once a quota has made us wait. A broker allows 15 minutes by default.
+_THROTTLED_SECONDS = 300
 _ALL_REPLICAS = -1
-_TRANSACTIONAL_LZ4 = 0x13
+_TRANSACTIONAL = 0x10
+#: Each compression's number in a batch, and its function. `RecordWriter` has that of lz4.
+CODECS: dict[str, tuple[int, Callable[[bytes], bytes]]] = {
+    "none": (0, bytes),
+    "gzip": (1, lambda data: codec.gzip_encode(data, 1)),
+    "snappy": (2, codec.snappy_encode),
+    "lz4": (3, bytes),
+    "zstd": (4, codec.zstd_encode),
+}
 #: First offset, length, leader epoch, format, checksum.
 _FRAME = struct.Struct(">qiibI")
 #: Attributes, last offset, first and highest time, producer id, epoch, sequence, records.
@@ -48,18 +60,29 @@ class Unsettled(Exception):
     """The task was fenced, or cannot know whether its commit held. Only recovery can tell."""
 
 
+class _UnsupportedCompression(errors.KafkaError):  # type: ignore[misc]
+    errno, message = 76, "UNSUPPORTED_COMPRESSION_TYPE"
+
+
 class Producer:
     """It shares the client's metadata, and has connections of its own."""
 
-    def __init__(self, client: Any, transactional_id: str) -> None:
-        self._client, self._name = client, transactional_id
+    def __init__(
+        self, client: Any, transactional_id: str, compression: str, throttle: Throttle
+    ) -> None:
+        self._client, self._name, self._compression = client, transactional_id, compression
+        self._throttle, self._muted_until = throttle, 0.0
+        self._timeout = _THROTTLED_SECONDS if throttle.seconds else TIMEOUT_SECONDS
+        self._began = 0.0
+        #: The keys of our connections. The spare one ends a transaction while the other is muted.
+        self._usual, self._spare = object(), object()
         self._coordinators: dict[str, int] = {}
         #: Our producer id and epoch.
         self._identity = -1, -1
         self._sequences: Counter[Partition] = Counter()
 
     def close(self) -> None:
-        for key in [key for key in self._client._conns if key[1] is self]:
+        for key in [key for key in self._client._conns if key[1] in (self._usual, self._spare)]:
             self._client._conns.pop(key).close()
 
     async def start(self) -> None:
@@ -69,7 +92,11 @@ class Producer:
     async def fence(self, name: str) -> tuple[int, int]:
         async def ask() -> tuple[int, int]:
             node = await self._coordinator(name)
-            reply = await self._send(node, InitProducerIdRequest(name, 1000 * TIMEOUT_SECONDS))
+            reply = await self._send(node, InitProducerIdRequest(name, 1000 * self._timeout))
+            too_long = reply.error_code == errors.InvalidTransactionTimeout.errno
+            if too_long and self._timeout > TIMEOUT_SECONDS:
+                self._timeout = TIMEOUT_SECONDS
+                return await ask()
             _require([reply.error_code])
             return reply.producer_id, reply.producer_epoch
 
@@ -83,11 +110,21 @@ class Producer:
             reply = await self._send(await self._coordinator(self._name), request)
             _require(code for _, results in reply.errors for _, code in results)
 
+        if (wait := self._muted_until - time.monotonic()) > 0:  # before its time starts to run
+            await asyncio.sleep(wait)
+        self._began = time.monotonic()
         await self._until_done("begin a transaction", ask)
 
     async def write(self, batches: Mapping[Partition, Batch]) -> dict[Partition, int]:
         """Returns the offset of each one's last record. A broker drops a batch that it has."""
-        waiting = {to: framed(batches[to], self._identity, self._sequences[to]) for to in batches}
+        if batches and (wait := self._muted_until - time.monotonic()) > 0:
+            if self._muted_until > self._began + self._timeout:
+                raise Unsettled(f"a producer quota has throttled it for {wait:.0f} s")
+            await asyncio.sleep(wait)
+        waiting = {
+            to: framed(batch, self._identity, self._sequences[to], self._compression)
+            for to, batch in batches.items()
+        }
         for partition, (count, _) in batches.items():
             self._sequences[partition] = (self._sequences[partition] + count) % 2**31
         offsets: dict[Partition, int] = {}
@@ -98,6 +135,8 @@ class Producer:
             topics = _by_topic((each, (each[1], waiting[each])) for each in partitions)
             request = ProduceRequest(self._name, _ALL_REPLICAS, 1000 * TIMEOUT_SECONDS, topics)
             reply, codes = await self._send(leader, request), []
+            if seconds := self._throttle.note(reply.throttle_time_ms):
+                self._muted_until = max(self._muted_until, time.monotonic() + seconds)
             for topic, results in reply.topics:
                 for number, code, first, *_ in results:
                     codes.append(code)
@@ -135,7 +174,8 @@ class Producer:
         await self._until_done("end a transaction", ask)
 
     async def _send(self, node: int, request: Any) -> Any:
-        return await self._client.send(node, request, group=self)
+        muted = self._muted_until > time.monotonic() and not isinstance(request, ProduceRequest)
+        return await self._client.send(node, request, group=self._spare if muted else self._usual)
 
     async def _coordinator(self, name: str) -> int:
         if name not in self._coordinators:
@@ -162,12 +202,19 @@ class Producer:
                     await asyncio.sleep(pause)
                     pause = min(2 * pause, 0.5 if pause >= 0.1 else 0.04)
         except TimeoutError:
+            if "CoordinatorNotAvailable" in last:
+                last += (
+                    ". Are as many brokers up as their transaction.state.log.replication.factor?"
+                )
             raise Unsettled(f"Kafka did not {action} in {TIMEOUT_SECONDS} s: {last}") from None
 
 
-def framed(batch: Batch, identity: tuple[int, int], sequence: int) -> bytes:
+def framed(
+    batch: Batch, identity: tuple[int, int], sequence: int, compression: str = "lz4"
+) -> bytes:
     (count, records), now = batch, wall_time()
-    head = _CHECKED.pack(_TRANSACTIONAL_LZ4, count - 1, now, now, *identity, sequence, count)
+    attributes = _TRANSACTIONAL | CODECS[compression][0]
+    head = _CHECKED.pack(attributes, count - 1, now, now, *identity, sequence, count)
     checksum = google_crc32c.extend(google_crc32c.value(head), records)
     length = _FRAME.size - 12 + len(head) + len(records)
     return _FRAME.pack(0, length, -1, 2, checksum) + head + records
@@ -182,7 +229,8 @@ def _by_topic(entries: Iterable[tuple[Partition, T]]) -> list[tuple[str, list[T]
 
 def _require(codes: Iterable[int]) -> None:
     """Raises the gravest. One that was not attempted is only the effect of another."""
-    failures = [errors.for_code(code)() for code in set(codes) if code]
+    known = {_UnsupportedCompression.errno: _UnsupportedCompression}
+    failures = [(known.get(code) or errors.for_code(code))() for code in set(codes) if code]
     if failures:
         raise min(
             failures, key=lambda e: (isinstance(e, errors.OperationNotAttempted), _may_pass(e))
@@ -201,4 +249,8 @@ def _final(action: str, error: Exception) -> Exception:
     if isinstance(error, errors.MessageSizeTooLargeError | errors.RecordListTooLargeError):
         advice = "Give the app's topics a max.message.bytes of at least kafka.max_message_bytes."
         return StreamappError(f"{said}. {advice}")
+    if isinstance(error, _UnsupportedCompression | errors.UnsupportedForMessageFormatError):
+        return StreamappError(
+            f'{said}. Set kafka.compression to one that it takes, such as "gzip".'
+        )
     return Unsettled(said)

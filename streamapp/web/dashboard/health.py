@@ -7,12 +7,10 @@ from typing import Any
 import msgspec
 
 from streamapp.config.model import Job
-from streamapp.messages.status import Tally, TaskStatus
+from streamapp.messages.status import SILENT_AFTER, Tally, TaskStatus
 
 #: Rates are taken over this many milliseconds.
 RATE_SPAN = 15_000
-#: A running task reports every few seconds. After this long, nobody runs it.
-SILENT_AFTER = 30_000
 
 
 class Health:
@@ -49,7 +47,7 @@ class Health:
         tallies = [msgspec.structs.asdict(span[-1].jobs[job.name].tally) for span in current]
         return {
             "rate": sum(_rate(span, job) for span in folds if now - span[-1].at < SILENT_AFTER),
-            "lag": sum(_lag(task) for task in latest if task.agent == "fold"),
+            "lag": sum(task.lag(job.name) for task in latest if task.agent == "fold"),
             "delay": _delay([span[-1] for span in folds], job, now),
             "tally": {part: sum(t[part] for t in tallies) for part in Tally.__struct_fields__},
             "tasks": len(latest),
@@ -65,10 +63,6 @@ def _serves(task: TaskStatus, job: Job) -> bool:
 
 def _run(task: TaskStatus, job: Job) -> int | None:
     return task.jobs[job.name].run if job.name in task.jobs else None
-
-
-def _lag(task: TaskStatus) -> int:
-    return max(0, task.end_offset - task.position)
 
 
 def _rate(span: list[TaskStatus], job: Job) -> float:
@@ -88,6 +82,6 @@ def _delay(folds: list[TaskStatus], job: Job, now: int) -> int | None:
         if clock is not None:
             silent = now - task.at >= SILENT_AFTER
             every.append(max(0, (now if silent else task.at) - clock))
-            if silent or _lag(task):
+            if silent or task.lag(job.name):
                 behind.append(every[-1])
     return max(behind) if behind else min(every, default=None)

@@ -11,12 +11,14 @@ import msgspec
 from aiohttp import web
 
 from streamapp.config.model import Config
+from streamapp.messages.status import Concern
 
 if TYPE_CHECKING:
     from streamapp.web.dashboard.board import Board
 
 #: With no request for this long, the readers stop and what they kept is dropped.
 IDLE_SECONDS = 120.0
+_LONGEST_SEARCH = 200
 
 _STATIC = Path(__file__).parent.parent / "static"
 # Not the system's table of types, which can call a script text/plain.
@@ -29,8 +31,8 @@ _TYPES = {
 
 
 class Dashboard:
-    def __init__(self, config: Config) -> None:
-        self._config = config
+    def __init__(self, config: Config, warnings: Callable[[], list[Concern]]) -> None:
+        self._config, self._warnings = config, warnings
         # Only this thread touches the board, and the loop's own pool stays free for the agents.
         self._thread = ThreadPoolExecutor(1, "dashboard")
         self._board: Board | None = None
@@ -50,10 +52,12 @@ class Dashboard:
         return web.Response(body=body, content_type=_TYPES[Path(name).suffix], charset="utf-8")
 
     async def _overview(self, request: web.Request) -> web.Response:
-        return await self._answer(lambda board: board.overview())
+        return await self._answer(lambda board: board.overview() | {"warnings": self._warnings()})
 
     async def _keys(self, request: web.Request) -> web.Response:
         asked = request.query
+        if len(asked.get("search", "")) > _LONGEST_SEARCH:
+            raise web.HTTPBadRequest(text=f"A search has {_LONGEST_SEARCH} characters at most.\n")
         return await self._answer(
             lambda board: board.windows.keys(
                 asked["job"],

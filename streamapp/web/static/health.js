@@ -1,13 +1,22 @@
-// The row of tiles that says whether the job keeps up.
+// The row of tiles that says whether the job keeps up, and the warnings above it.
 
 import { byId, el, fill, muted } from "./dom.js";
-import { duration, number } from "./format.js";
+import { duration, number, visible } from "./format.js";
 
 function tile(name, value, unit, hint, bad = false) {
   const figure = el("b", { class: bad && "bad" }, value);
   return el("div", { class: "card", title: hint },
     el("dt", { class: "muted" }, name),
     el("dd", { class: "clip" }, figure, " ", muted(unit)));
+}
+
+export function showWarnings(warnings, job) {
+  const own = warnings.filter((warning) => warning.job === job.name);
+  const others = [...new Set(warnings.map((warning) => warning.job))].filter((n) => n !== job.name);
+  fill(byId("warnings"),
+    ...own.map(({ cause, text }) => el("li", { class: "problem" }, el("b", {}, cause), " ", visible(text))),
+    others.length ? el("li", { class: "muted" }, `Warnings in other jobs: ${others.join(", ")}`) : null);
+  byId("warnings").hidden = !warnings.length;
 }
 
 export function showHealth(health) {

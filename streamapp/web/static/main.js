@@ -3,7 +3,7 @@
 import { showAlerts } from "./alerts.js";
 import { byId, fill, onChoice, tabs } from "./dom.js";
 import { duration } from "./format.js";
-import { showHealth } from "./health.js";
+import { showHealth, showWarnings } from "./health.js";
 import { showKeys } from "./keys.js";
 import { showResults } from "./results.js";
 import { Series } from "./series.js";
@@ -37,7 +37,7 @@ function showState(state, problem) {
 }
 
 async function load(mine) {
-  const { app, jobs, alerts, loading, problem } = await get("overview");
+  const { app, jobs, alerts, loading, problem, warnings } = await get("overview");
   const job = jobs.find(({ name }) => name === view.job) ?? jobs[0];
   const { search, sort, ascending, offset, window } = view;
   const keys = await get("keys", { job: job.name, search, sort, ascending, offset, window });
@@ -55,6 +55,7 @@ async function load(mine) {
   const hop = job.step === job.size ? "" : ` every ${duration(job.step)}`;
   fill(byId("about"), `topic ${job.topic} · ${duration(job.size)} windows${hop}`);
   showHealth(job.health);
+  showWarnings(warnings, job);
   showKeys(job, { ...view, key }, keys, alerts);
   series.show(job, { ...view, key, start: detail?.window.start }, detail, alerts);
   showResults(job, detail?.window, view.start !== null, view.metric);

@@ -1,0 +1,89 @@
+"""What has gone wrong in one runner's work. It outlives the runner's restarts."""
+
+import asyncio
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from streamapp.config.model import Job
+from streamapp.errors import StreamappError
+from streamapp.kafka.record_batches import Damaged
+from streamapp.messages.status import Cause, Concern
+
+T = TypeVar("T")
+#: How long a warning stays after its last occasion.
+HOLD_SECONDS = 45.0
+#: The same for one that is noted again at every checkpoint, for as long as it holds.
+STANDING_SECONDS = 8.0
+_FIRST_RETRY_SECONDS, _LAST_RETRY_SECONDS = 30.0, 600.0
+_LONGEST_ERROR = 300
+
+
+class JobFailed(Exception):
+    """Its cause is the error. The runner starts again from its checkpoint, without the jobs."""
+
+    def __init__(self, jobs: tuple[str, ...]) -> None:
+        self.jobs = jobs
+
+
+@contextmanager
+def isolated(*jobs: str) -> Iterator[None]:
+    """For work that is those jobs' alone. Faults of the disk, the cluster or a format pass."""
+    try:
+        yield
+    except (StreamappError, Damaged, JobFailed):
+        raise
+    except (Exception, SystemExit) as error:
+        raise JobFailed(jobs) from error
+
+
+async def on_behalf_of(job: Job, step: Callable[..., T], *arguments: Any) -> T:
+    """Takes a step of that job, isolated. Sketches in Python may be slow, and so get a thread."""
+    with isolated(job.name):
+        if all(getattr(each.metric, "is_quick", False) for each in job.metrics):
+            return step(*arguments)
+        return await asyncio.to_thread(step, *arguments)
+
+
+class Troubles:
+    def __init__(self) -> None:
+        self._noted: dict[tuple[str | None, Cause], tuple[str, float]] = {}
+        #: Each stopped job's reason, and when it is tried again.
+        self._stops: dict[str, tuple[str, float]] = {}
+        self._pause = _FIRST_RETRY_SECONDS
+
+    def note(self, cause: Cause, job: str | None, text: str, seconds: float = HOLD_SECONDS) -> None:
+        """With no `job`, it is about all that the runner serves."""
+        self._noted[job, cause] = text, time.monotonic() + seconds
+
+    def holds(self, cause: Cause, job: str | None) -> bool:
+        return time.monotonic() < self._noted.get((job, cause), ("", 0.0))[1]
+
+    def concerns(self) -> list[Concern]:
+        found = [Concern("stopped", text, job) for job, (text, _) in self._stops.items()]
+        noted = (each for each in self._noted.items() if time.monotonic() < each[1][1])
+        return found + [Concern(cause, text, job) for (job, cause), (text, _) in noted]
+
+    def stop(self, job: str, where: str, error: BaseException | None) -> None:
+        said = f"{type(error).__name__}: {error}"[:_LONGEST_ERROR]
+        self.stop_with(
+            job,
+            f"Job {job} is stopped in the {where}, by {said}. Nothing is lost. Mend it and restart "
+            "the workers; it is also tried again from time to time.",
+        )
+
+    def stop_with(self, job: str, text: str) -> None:
+        self._stops[job] = text, time.monotonic() + self._pause
+
+    def is_stopped(self, job: str) -> bool:
+        return job in self._stops
+
+    def release(self) -> bool:
+        """Lifts the stops that are due to be tried again. Returns whether there were any."""
+        due = [job for job, (_, at) in self._stops.items() if time.monotonic() >= at]
+        for job in due:
+            del self._stops[job]
+        if due:
+            self._pause = min(2 * self._pause, _LAST_RETRY_SECONDS)
+        return bool(due)

@@ -1,0 +1,131 @@
+"""Two requests that aiokafka lacks, in its own terms."""
+
+from collections.abc import Mapping
+from io import BytesIO
+from typing import Any
+
+from aiokafka.protocol import types
+from aiokafka.protocol.api import Request, RequestStruct, Response
+from aiokafka.protocol.fetch import FetchRequest
+from aiokafka.protocol.types import Array, CompactArray, Int8, Int16, Int32, Int64, Schema, String
+
+_UNKNOWN = -1
+
+
+class _Tagged(Schema):  # type: ignore[misc]
+    """It ends in tagged fields. We send none, and need none."""
+
+    def encode(self, item: Any) -> bytes:
+        return bytes(super().encode(item)) + b"\0"
+
+    def decode(self, data: BytesIO) -> Any:
+        fields = super().decode(data)
+        types.TaggedFields.decode(data)
+        return fields
+
+
+class _TopicId:
+    encode, repr = bytes, bytes.hex
+
+    @staticmethod
+    def decode(data: BytesIO) -> bytes:
+        return data.read(16)
+
+
+def _list(**fields: object) -> Any:
+    return CompactArray(_Tagged(*fields.items()))
+
+
+def _schema(**fields: object) -> Any:
+    return Schema(*fields.items())
+
+
+class _FetchedById(Response):  # type: ignore[misc]
+    API_KEY, API_VERSION = 1, 13
+    _PARTITIONS = _list(
+        partition=Int32,
+        error_code=Int16,
+        high_watermark=Int64,
+        last_stable_offset=Int64,
+        log_start_offset=Int64,
+        aborted=_list(producer_id=Int64, first_offset=Int64),
+        preferred_read_replica=Int32,
+        records=types.CompactBytes,
+    )
+    SCHEMA = _schema(
+        throttle_time_ms=Int32,
+        error_code=Int16,
+        session_id=Int32,
+        topics=_list(id=_TopicId, partitions=_PARTITIONS),
+    )
+
+
+class _FetchById(RequestStruct):  # type: ignore[misc]
+    API_KEY, API_VERSION, FLEXIBLE_VERSION, RESPONSE_TYPE = 1, 13, True, _FetchedById
+    _PARTITIONS = _list(
+        partition=Int32,
+        current_leader_epoch=Int32,
+        offset=Int64,
+        last_fetched_epoch=Int32,
+        log_start_offset=Int64,
+        max_bytes=Int32,
+    )
+    SCHEMA = _schema(
+        replica_id=Int32,
+        max_wait_ms=Int32,
+        min_bytes=Int32,
+        max_bytes=Int32,
+        isolation_level=Int8,
+        session_id=Int32,
+        session_epoch=Int32,
+        topics=_list(id=_TopicId, partitions=_PARTITIONS),
+        forgotten=_list(),
+        rack_id=types.CompactString("utf-8"),
+        tags=types.TaggedFields,
+    )
+
+
+class Fetch(FetchRequest):  # type: ignore[misc]
+    """Names topics by their ids where it can (Kafka 3.1), and the response then does too.
+
+    A topic that was deleted and made again then gives an error, and never its own records.
+    """
+
+    ids: Mapping[str, bytes] = {}
+
+    def prepare(self, versions: Mapping[int, tuple[int, int]]) -> Any:
+        least, most = versions.get(self.API_KEY, (0, 0))
+        if not least <= 13 <= most or any(name not in self.ids for name, _ in self.topics):
+            return super().prepare(versions)
+        topics = [
+            (self.ids[name], [(p, _UNKNOWN, at, _UNKNOWN, _UNKNOWN, size) for p, at, size in wants])
+            for name, wants in self.topics
+        ]
+        limits = self._max_wait_ms, self._min_bytes, self._max_bytes, self._isolation_level
+        return _FetchById(_UNKNOWN, *limits, 0, _UNKNOWN, topics, [], "", {})
+
+
+class _EpochEnded(Response):  # type: ignore[misc]
+    API_KEY, API_VERSION = 23, 3
+    _PARTITIONS = Array(_schema(error_code=Int16, partition=Int32, epoch=Int32, end=Int64))
+    SCHEMA = _schema(
+        throttle_time_ms=Int32, topics=Array(_schema(name=String(), partitions=_PARTITIONS))
+    )
+
+
+class _EpochEnd(RequestStruct):  # type: ignore[misc]
+    API_KEY, API_VERSION, RESPONSE_TYPE = 23, 3, _EpochEnded
+    _PARTITIONS = Array(_schema(partition=Int32, current_leader_epoch=Int32, epoch=Int32))
+    SCHEMA = _schema(replica_id=Int32, topics=Array(_schema(name=String(), partitions=_PARTITIONS)))
+
+
+class EpochEnd(Request[_EpochEnd]):  # type: ignore[misc]
+    """Kafka's OffsetForLeaderEpoch, for one partition."""
+
+    API_KEY = 23
+
+    def __init__(self, topic: str, partition: int, epoch: int) -> None:
+        self._topics = [(topic, [(partition, _UNKNOWN, epoch)])]
+
+    def build(self, request_struct_class: Any) -> Any:
+        return request_struct_class(_UNKNOWN, self._topics)

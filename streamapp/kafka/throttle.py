@@ -1,0 +1,33 @@
+"""What a broker's quota has asked of this worker lately."""
+
+import time
+
+#: A shorter wait than this is not worth a word.
+_NOTABLE_SECONDS = 0.2
+_REMEMBERED_SECONDS = 20.0
+_LONG_SECONDS, _SHORT_SECONDS = 5.0, 1.0
+
+
+class Throttle:
+    def __init__(self) -> None:
+        #: The last notable wait, or 0 if there has been none.
+        self.seconds = 0.0
+        #: The fraction of its usual size that a transaction should have. Long waits lower it.
+        self.stride = 1.0
+        self._until = 0.0
+
+    @property
+    def lately(self) -> bool:
+        return time.monotonic() < self._until
+
+    def note(self, milliseconds: int) -> float:
+        """Takes a response's throttle time. Returns it in seconds."""
+        seconds = milliseconds / 1000
+        if seconds >= _NOTABLE_SECONDS:
+            self.seconds = seconds
+            self._until = max(self._until, time.monotonic() + seconds + _REMEMBERED_SECONDS)
+        if seconds > _LONG_SECONDS:
+            self.stride = max(self.stride / 16, 1 / 1024)
+        elif seconds < _SHORT_SECONDS:
+            self.stride = min(self.stride * 1.05, 1.0)
+        return seconds
