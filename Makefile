@@ -11,7 +11,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-com
 KERNELS := $(shell find sketches streamapp -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi' -o -name '*.h')
 MAKEFLAGS += --no-print-directory
 
-.PHONY: help demo test test-install test-upgrade lint kafka bench accuracy fuzz chaos constraints clean
+.PHONY: help demo test test-cluster test-install test-upgrade lint kafka bench accuracy fuzz chaos constraints clean
 
 help:
 	@sed -n 's/^\([a-z-]*\):.* ## /\1:/p' Makefile | awk -F: '{printf "make %-13s %s\n", $$1, $$2}'
@@ -21,6 +21,9 @@ demo: setup-base ## Show a worker catch a bot attack; needs no broker
 
 test: setup-test ## Run the tests, on Apache Kafka if Docker or Java and Maven are there
 	$(BIN)/pytest -n $(JOBS) --dist loadfile --no-loadscope-reorder $(ARGS)
+
+test-cluster: setup-test ## Put workers through quotas, policies and a cluster's slow accidents
+	$(BIN)/pytest -n 2 tests/cluster/managed.py tests/cluster/accidents.py $(ARGS)
 
 test-install: setup-test ## Install from a wheel, from git and as the image does, and run the demo from each
 	$(BIN)/pytest tests/packaging/installs.py $(ARGS)
