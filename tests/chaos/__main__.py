@@ -5,13 +5,28 @@ import random
 import statistics
 import sys
 import tempfile
-from functools import partial
+from functools import partial, update_wrapper
+from itertools import islice
 from pathlib import Path
 
-from tests.chaos import verdict
+from tests.chaos import changes, verdict
 from tests.chaos.arena import Arena
 from tests.chaos.faults import Faults, inflict
+from tests.support import releases
 from tests.support.kafka_jars import KafkaCluster
+
+
+def course(arena, faults, count):
+    """A few faults on the first release, the upgrade, two more jobs, and halfway a new metric."""
+
+    def change(step):
+        return update_wrapper(partial(step, arena, faults), step)
+
+    rounds = faults.rounds()
+    yield from (faults.kill, faults.move_leaders, change(changes.upgrade), change(changes.add_jobs))
+    yield from islice(rounds, max(count // 2 - 5, 0))
+    yield change(changes.add_metrics)
+    yield from rounds
 
 
 def main():
@@ -23,22 +38,30 @@ def main():
     parser.add_argument("--sabotage", choices=["no-fencing", "no-position"], help="it must fail")
     options = parser.parse_args()
     draws = random.Random(options.seed)
-    rate = max(2000, options.events // (options.faults * 12))
+    rate = max(2000, options.events // (options.faults * 9))
+    first_release = releases.install(releases.FIRST_RELEASE).streamapp
     with (
         tempfile.TemporaryDirectory(prefix="chaos-") as directory,
         KafkaCluster(Path(directory, "kafka"), brokers=3) as cluster,
         Arena(
             *(cluster.bootstrap, Path(directory), options.seed, rate),
-            per_pane=10_000,
+            per_pane=max(10_000, rate),
             session=4,
             partitions=options.partitions,
             sabotage=options.sabotage,
-            orders=True,
+            more_jobs=True,
         ) as arena,
     ):
         faults = Faults(arena, draws, cluster)
         print(f"Apache Kafka {cluster.version}, 3 brokers; session_timeout {arena.session} s")
-        inflict(arena, faults.all(), options.faults, draws, partial(print, flush=True))
+        arena.program = (first_release,)
+        inflict(
+            arena,
+            course(arena, faults, options.faults),
+            max(options.faults, 5),
+            draws,
+            partial(print, flush=True),
+        )
         problems = arena.judge(options.events, seconds=600)
     for name, seconds in faults.handovers.items():
         middle, most = statistics.median(seconds), max(seconds)
@@ -49,6 +72,7 @@ def main():
     orders = arena.load.orders
     print(f"orders: {orders.finals.total():,} finals, {orders.letters.total():,} dead letters")
     print(dict(orders.tally))
+    print(f"skewed: {arena.load.skewed.finals.total():,} finals, {dict(arena.load.skewed.tally)}")
     print("\n".join(problems) or "All appeared exactly once, with the exact counts.")
     return 1 if problems else 0
 

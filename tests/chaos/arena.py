@@ -7,9 +7,8 @@ import uuid
 from contextlib import suppress
 from pathlib import Path
 
-from tests.chaos import verdict
-from tests.chaos.load import JOBS, Load
-from tests.chaos.orders import JOB as ORDERS_JOB
+from tests.chaos import orders, skewed, verdict
+from tests.chaos.load import JOBS, MORE_METRICS, Load
 from tests.support.processes import STREAMAPP, Process, wait_until
 from tests.support.topics import create_topic
 
@@ -18,7 +17,7 @@ _CHECKOUT = Path(__file__).parents[2]
 
 
 class Arena:
-    """`orders` adds a job that the first release cannot run."""
+    """`more_jobs` adds the load of two jobs that the first release cannot run."""
 
     def __init__(
         self,
@@ -30,25 +29,22 @@ class Arena:
         session=3,
         sabotage=None,
         partitions=4,
-        orders=False,
+        more_jobs=False,
     ):
-        self._tasks = partitions + 2 * _OWN_PARTITIONS
         self.bootstrap, self.directory, self.session = bootstrap, directory, session
-        self.app = f"chaos-{uuid.uuid4().hex[:8]}"
-        self._sabotage = sabotage
-        topic = f"{self.app}-events"
-        create_topic(bootstrap, topic, partitions)
-        self.config = directory / f"{self.app}.toml"
-        self.config.write_text(
-            f'memory = "128MB"\n[kafka]\nbootstrap = "{bootstrap}"\napp = "{self.app}"\n'
-            f'session_timeout = "{session}s"\nstandbys = {seed % 2}\n'
-            f"partitions = {_OWN_PARTITIONS}\n"
-            + (JOBS + ORDERS_JOB * orders).replace("TOPIC", topic)
+        self.app, self._partitions = f"chaos-{uuid.uuid4().hex[:8]}", partitions
+        self._sabotage, self._standbys, self._topic = sabotage, seed % 2, f"{self.app}-events"
+        #: What `start` runs.
+        self.program = STREAMAPP
+        create_topic(bootstrap, self._topic, partitions)
+        self.load = load = Load(bootstrap, self._topic, seed, rate, per_pane, partitions, more_jobs)
+        self._more = (
+            load.orders.topics | {load.skewed.topic: skewed.PARTITIONS} if more_jobs else {}
         )
-        self.load = Load(bootstrap, topic, seed, rate, per_pane, partitions, orders)
-        for name, count in self.load.orders.topics.items() if orders else ():
+        for name, count in self._more.items():
             create_topic(bootstrap, name, count)
-            self._tasks += count
+        self.config = directory / f"{self.app}.toml"
+        self.configure(more_jobs=False, more_metrics=False)
         #: The running workers, by the number of their data directory.
         self.workers = {}
 
@@ -61,6 +57,19 @@ class Arena:
             worker.__exit__(*failure)
         self.load._finish_at = 0
 
+    def configure(self, more_jobs, more_metrics):
+        """For the workers that start from now on."""
+        self._tasks = self._partitions + 2 * _OWN_PARTITIONS + more_jobs * sum(self._more.values())
+        jobs = (
+            JOBS.replace("#MORE", MORE_METRICS * more_metrics)
+            + (orders.JOB + skewed.JOB) * more_jobs
+        )
+        self.config.write_text(
+            f'memory = "128MB"\n[kafka]\nbootstrap = "{self.bootstrap}"\napp = "{self.app}"\n'
+            f'session_timeout = "{self.session}s"\nstandbys = {self._standbys}\n'
+            f"partitions = {_OWN_PARTITIONS}\n{jobs.replace('TOPIC', self._topic)}"
+        )
+
     def data_dir(self, slot):
         return self.directory / f"{self.app}-{slot}"
 
@@ -71,9 +80,9 @@ class Arena:
         flags = ("--data-dir", self.data_dir(slot), "--port", 0)
         return Process([*wrapper, *program, "worker", self.config, *flags], cwd=_CHECKOUT)
 
-    def start(self, slot=None, program=STREAMAPP):
+    def start(self, slot=None, program=None):
         slot = self.free_slot() if slot is None else slot
-        self.workers[slot] = self.spawn(slot, program=program)
+        self.workers[slot] = self.spawn(slot, program=program or self.program)
 
     def free_slot(self):
         return min(set(range(len(self.workers) + 1)) - self.workers.keys())
@@ -98,13 +107,12 @@ class Arena:
             for worker in self.workers.values():
                 tasks_of(worker)
             tasks = verdict.statuses(self.bootstrap, self.app)
-            merged = [
-                job["clock"] for t in tasks if t["agent"] == "merge" for job in t["jobs"].values()
-            ]
-            jobs = len(verdict.JOBS) + bool(self.load.orders)
-            closed = len(merged) == jobs * _OWN_PARTITIONS and all(
-                c == self.load.closing for c in merged
-            )
+            merged = [t["jobs"] for t in tasks if t["agent"] == "merge"]
+            due = dict.fromkeys(verdict.JOBS, self.load.closing)
+            if self.load.orders:
+                due |= {"orders": self.load.closing, "skewed": self.load.skewed.closing}
+            clocks = [{name: job["clock"] for name, job in jobs.items()} for jobs in merged]
+            closed = clocks == [due] * _OWN_PARTITIONS
             return closed and all(t["position"] == t["end_offset"] for t in tasks)
 
         def right():

@@ -7,7 +7,9 @@ import subprocess
 import time
 from collections import defaultdict
 from functools import cache
+from itertools import islice
 
+from tests.chaos.leaders import move_leaders
 from tests.support.processes import wait_until
 
 #: Mounts made under this are seen by one worker alone, and end with it.
@@ -30,7 +32,16 @@ class Faults:
     def all(self):
         faults = [self.kill, self.lose_disk, self.pause, self.terminate, self.scale, self.corrupt]
         faults += [self.full_disk, self.read_only_disk] if can_mount() else []
-        return faults + ([self.kill_broker, self.restart_cluster] if self._cluster else [])
+        brokers = [self.move_leaders, self.kill_broker, self.lose_broker, self.restart_cluster]
+        return faults + (brokers if self._cluster else [])
+
+    def rounds(self):
+        """Each has every fault once, and the quick ones, in which most can go wrong, many times."""
+        quick = [self.kill, self.lose_disk, self.pause, self.terminate, self.terminate]
+        quick += [self.move_leaders] * 2 if self._cluster else []
+        while True:
+            for faults in (self.all(), quick * 7):
+                yield from self._random.sample(faults, len(faults))
 
     def kill(self):
         self._arena.start(self._end(signal.SIGKILL))
@@ -46,10 +57,15 @@ class Faults:
         self._arena.start(slot)
 
     def pause(self):
+        self.freeze(self._arena.workers[self._pick()])
+
+    def freeze(self, sleeper, until_replaced=True):
         arena = self._arena
-        sleeper = arena.workers[self._pick()]
         os.kill(sleeper.pid, signal.SIGSTOP)
-        arena.settle([worker for worker in arena.workers.values() if worker is not sleeper])
+        if until_replaced:
+            arena.settle([worker for worker in arena.workers.values() if worker is not sleeper])
+        else:
+            time.sleep(arena.session + 3)
         time.sleep(1 + self._random.random())
         os.kill(sleeper.pid, signal.SIGCONT)
 
@@ -86,10 +102,17 @@ class Faults:
     def read_only_disk(self):
         self._bad_disk('mount --bind "$0" "$0" && mount -o remount,bind,ro "$0"')
 
-    def kill_broker(self):
+    def move_leaders(self):
+        wait_until(lambda: move_leaders(self._cluster.bootstrap), every=1)
+        time.sleep(1)
+
+    def lose_broker(self):
+        self.kill_broker(60)
+
+    def kill_broker(self, seconds=8):
         node = self._random.choice(self._cluster.nodes)
         self._cluster.kill(node)
-        time.sleep(8 + 4 * self._random.random())
+        time.sleep(seconds + 4 * self._random.random())
         self._cluster.start(node)
 
     def restart_cluster(self):
@@ -132,15 +155,12 @@ class Faults:
 
 
 def inflict(arena, faults, count, random, report=lambda line: None):
-    """Every fault in turn, in a seeded order, until there have been `count`."""
+    """The first `count` of the faults."""
     arena.start()
     arena.start()
     arena.settle()
-    due = []
-    for number in range(1, count + 1):
-        due = due or random.sample(faults, len(faults))
-        fault = due.pop()
-        time.sleep(0.5 + random.random())
+    for number, fault in enumerate(islice(faults, count), 1):
+        time.sleep(0.2 + random.random())
         began = time.monotonic()
         fault()
         arena.settle()

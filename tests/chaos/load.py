@@ -8,6 +8,7 @@ from collections import Counter, defaultdict
 from confluent_kafka import Producer
 
 from tests.chaos.orders import Orders
+from tests.chaos.skewed import Skewed
 
 START = 1_600_000_000_000
 PANE = 10_000
@@ -25,6 +26,7 @@ window = {{ size = "10s", grace = "2s", idle = "never", partial = "1s" }}
 metrics.users = {{ kind = "distinct", field = "user" }}
 metrics.pages = {{ kind = "top", field = "url", k = 3 }}
 metrics.hits = {{ kind = "count" }}
+#MORE
 alerts = [
   {{ name = "busy", metric = "hits", above = {EVENT_LIMIT} }},
   {{ name = "hot", metric = "pages", share_above = {HOT_SHARE}, min_events = 20 }},
@@ -37,7 +39,10 @@ time = "t"
 where = {{ ok = [true] }}
 window = {{ size = "50s", step = "10s", grace = "2s", idle = "never" }}
 metrics.hits = {{ kind = "count" }}
+#MORE
 """
+#: Its name comes before the others', so that their sketches move in a cell.
+MORE_METRICS = 'metrics.again = { kind = "count" }'
 
 
 class Load(threading.Thread):
@@ -46,14 +51,17 @@ class Load(threading.Thread):
     Every key has few enough users and pages for its sketches to be exact.
     """
 
-    def __init__(self, bootstrap, topic, seed, rate, per_pane, partitions, orders=False):
+    def __init__(self, bootstrap, topic, seed, rate, per_pane, partitions, more_jobs=False):
         super().__init__(daemon=True)
         self._partitions = partitions
         self._topic, self._rate, self._per_pane = topic, rate, per_pane
         self._random = random.Random(seed)
         self._finish_at = None
         self._pane = 0
-        self.orders = Orders(topic, seed, self._produce) if orders else None
+        self.orders = Orders(topic, seed, self._produce) if more_jobs else None
+        self.skewed = Skewed(topic, seed, self._produce) if more_jobs else None
+        #: The windows from this start on must have the metric that was added.
+        self.whole_from = float("inf")
         self.failures = []
         self.tally = Counter()
         #: By site and window start: its events, its distinct users, and its pages above the share.
@@ -74,6 +82,8 @@ class Load(threading.Thread):
 
     def run(self):
         began = time.monotonic()
+        if self.skewed:
+            self.skewed.start()
         while self._finish_at is None or self.tally["read"] < self._finish_at:
             self._send_pane(START + self._pane * PANE)
             if self.orders:
@@ -87,12 +97,19 @@ class Load(threading.Thread):
             self.tally["filtered"] += 1
         if self.orders:
             self.orders.close(self.closing)
+        if self.skewed:
+            self.skewed.join()
         self._producer.flush()
 
     def finish(self, at_least=0):
         """Go on at full speed until that many were sent, then close every window."""
         self._finish_at = at_least
+        if self.skewed:
+            self.skewed.finish()
         self.join()
+
+    def metrics_are_everywhere(self):
+        self.whole_from = START + (self._pane + 1) * PANE
 
     def _send_pane(self, start):
         draw, tally = self._random.random, self.tally
@@ -127,9 +144,9 @@ class Load(threading.Thread):
         self.tally["read"] += 1
         self._produce(self._topic, partition, value)
 
-    def _produce(self, topic, partition, value):
+    def _produce(self, topic, partition, value, timestamp=0):
         while True:
             try:
-                return self._producer.produce(topic, value, None, partition)
+                return self._producer.produce(topic, value, None, partition, timestamp=timestamp)
             except BufferError:
                 self._producer.poll(0.1)

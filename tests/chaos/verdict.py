@@ -1,6 +1,7 @@
 """Compares what an app published with what its load knows to be right."""
 
 from collections import Counter, defaultdict
+from itertools import islice
 
 import msgpack
 
@@ -40,11 +41,19 @@ def expected(load):
     return finals, alerts
 
 
-def published(bootstrap, app):
+def read_finals(bootstrap, app):
+    """Without their sketches."""
+    for record in read_all(bootstrap, f"{app}.snapshots", 600):
+        if (snapshot := msgpack.unpackb(record.value()))["final"]:
+            for report in snapshot["metrics"].values():
+                del report["sketch"]
+            yield snapshot
+
+
+def published(bootstrap, app, snapshots=None):
     finals, alerts = Counter(), Counter()
-    for record in read_all(bootstrap, f"{app}.snapshots"):
-        s = msgpack.unpackb(record.value())
-        if s["final"] and s["job"] in JOBS:
+    for s in read_finals(bootstrap, app) if snapshots is None else snapshots:
+        if s["job"] in JOBS:
             users = s["metrics"].get("users", {}).get("estimate")
             finals[s["job"], s["key"].get("site"), s["start"], s["events"], users] += 1
     for record in read_all(bootstrap, f"{app}.alerts"):
@@ -53,12 +62,11 @@ def published(bootstrap, app):
     return finals, alerts
 
 
-def published_orders(bootstrap, app, letters):
+def published_orders(snapshots, letters):
     """The finals and the dead letters, as `Orders` has them."""
     finals, seen = Counter(), Counter()
-    for record in read_all(bootstrap, f"{app}.snapshots"):
-        s = msgpack.unpackb(record.value())
-        if s["final"] and s["job"] == "orders":
+    for s in snapshots:
+        if s["job"] == "orders":
             cents = s["metrics"]["cents"]
             finals[
                 s["key"]["shop"], s["start"], s["events"], cents["estimate"], cents["skipped"]
@@ -69,19 +77,40 @@ def published_orders(bootstrap, app, letters):
     return finals, seen
 
 
+def wrong_counts(snapshots, whole_from):
+    """Of the metrics that count every event. The added one may lack a value, but never be short."""
+    for s in (s for s in snapshots if s["job"] in JOBS):
+        names = ["hits", *["again"] * ("again" in s["metrics"] or s["start"] >= whole_from)]
+        if any(s["metrics"].get(name, {}).get("estimate") != s["events"] for name in names):
+            yield f"{s['job']} at {s['start']} has {s['events']} events, and {s['metrics']}"
+
+
 def problems(bootstrap, app, load):
     """A line for each way in which the output is wrong."""
     found = [f"the load lost a record: {failure}" for failure in load.failures[:3]]
-    outputs = [*zip(("finals", "alerts"), expected(load), published(bootstrap, app), strict=True)]
+    snapshots = list(read_finals(bootstrap, app))
+    found += islice(wrong_counts(snapshots, load.whole_from), 3)
+    seen = published(bootstrap, app, snapshots)
+    outputs = [*zip(("finals", "alerts"), expected(load), seen, strict=True)]
     right_tallies, by_job = dict.fromkeys(JOBS, load.tally), defaultdict(list)
     for record in read_all(bootstrap, f"{app}.dead-letters"):
         headers = {name: value.decode() for name, value in record.headers()}
         by_job[headers["job"]].append(headers)
     if orders := load.orders:
-        finals, letters = published_orders(bootstrap, app, by_job.pop("orders", []))
+        finals, letters = published_orders(snapshots, by_job.pop("orders", []))
         outputs += [("finals of orders", orders.finals, finals)]
         outputs += [("dead letters of orders", orders.letters, letters)]
         right_tallies["orders"] = orders.tally
+    if skewed := load.skewed:
+        its = (
+            (s["key"]["producer"], s["start"], s["events"])
+            for s in snapshots
+            if s["job"] == "skewed"
+        )
+        late = Counter(headers["reason"] for headers in by_job.pop("skewed", []))
+        outputs += [("finals of skewed", skewed.finals, Counter(its))]
+        outputs += [("dead letters of skewed", Counter(late=skewed.tally["late"]), late)]
+        right_tallies["skewed"] = skewed.tally
     for name, right, seen in outputs:
         for label, rest in (("missing", right - seen), ("wrong or repeated", seen - right)):
             if rest:
