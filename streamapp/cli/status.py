@@ -1,6 +1,7 @@
 """`streamapp status`."""
 
 import shutil
+import sys
 import textwrap
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -46,7 +47,7 @@ def _lines(report: "JobReport") -> Iterator[str]:
     rows += [("next", report.waits_for)] if report.waits_for else []
     rows += (("warning", f"[{each.cause}] {each.text}") for each in report.warnings)
     wrapper = textwrap.TextWrapper(
-        shutil.get_terminal_size((10_000, 0)).columns,
+        shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize,  # for grep
         subsequent_indent=" " * 13,
         break_long_words=False,
         break_on_hyphens=False,
