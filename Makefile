@@ -10,6 +10,8 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt
 KERNELS := $(shell find sketches streamapp -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi' -o -name '*.h')
 MAKEFLAGS += --no-print-directory
+# Many images set this. Each process that a test starts would then compile all its modules again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: help demo test test-cluster test-install test-upgrade lint kafka bench accuracy fuzz chaos constraints clean
 
