@@ -40,6 +40,13 @@ groups:
         annotations:
           summary: "The job {{ $labels.job_name }} does not keep up: {{ $labels.cause }}."
 
+      - alert: StreamappRuleImpaired
+        expr: max by (job, job_name, cause) (streamapp_warning{cause=~"coarse-rule|rule-file"}) == 1
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "A rule of the job {{ $labels.job_name }} does not work as written: {{ $labels.cause }}."
+
       - alert: StreamappNoWorkerReady
         expr: absent(streamapp_ready == 1)
         for: 5m

@@ -9,6 +9,7 @@ from typing import Any
 #: Each public name, and the module that defines it, with its name there if that differs.
 _EXPORTS = {
     "Alert": "streamapp.messages.alert",
+    "Incident": "streamapp.messages.incident",
     "Plugin": "streamapp.plugin.installed",
     "Snapshot": "streamapp.messages.results:LoadedSnapshot",
     "simulate": "streamapp.plugin.simulation",

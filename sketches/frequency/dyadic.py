@@ -53,6 +53,11 @@ class DyadicCountMin(DyadicKernel, CountMinBounds[DyadicShape], tag=17, shape=Dy
         """How many values a stream job could not read. They are not in the total."""
         return self._skipped
 
+    @property
+    def least_share(self) -> float:
+        """`heavy` finds nothing lighter: under twice the error, empty prefixes would pass too."""
+        return min(1.0, 4 / self.shape.width)
+
     def estimate(self, item: Item) -> Estimate:
         """All the weight of a value, a prefix such as "10.1.0.0/16" or a range, "100-200"."""
         return self._range(*span(item))
@@ -153,8 +158,7 @@ class DyadicCountMin(DyadicKernel, CountMinBounds[DyadicShape], tag=17, shape=Dy
     def _descend(
         self, weigh: _Weigher, total: int, share: float, certain: bool
     ) -> tuple[list[Found], float]:
-        """Below twice the error, prefixes that hold nothing would pass for heavy."""
-        share = max(share, min(1.0, 4 / self.shape.width))
+        share = max(share, self.least_share)
         found, rest = [], 0.0
         for family in range(3):
             tree, least = Tree.of(family, self.shape.levels), max(1, share * total)

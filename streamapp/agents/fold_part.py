@@ -9,6 +9,7 @@ from msgspec import UNSET, UnsetType
 
 from sketches.columns import Ints
 from streamapp.agents.dead_letters import DeadLetters
+from streamapp.alerts.novelty import watch_name
 from streamapp.config.model import Job
 from streamapp.config.units import show_duration
 from streamapp.engine.batch import Fetch
@@ -33,6 +34,8 @@ class FoldState(msgspec.Struct):
     #: Of the last batch that was read.
     leader_epoch: int | UnsetType = UNSET
     evidence: Evidence | UnsetType = UNSET
+    #: As in its status.
+    watched_from: dict[str, int] | UnsetType = UNSET
 
 
 class FoldPart:
@@ -43,11 +46,15 @@ class FoldPart:
         self.position, self.tally, self._source = state.position, state.tally, state.source
         self.leader_epoch = -1 if state.leader_epoch is UNSET else state.leader_epoch
         self.clock = PartitionClock(job, state.mark, state.evidence or None)
+        self._watches = {watch_name(rule) for rule in job.alerts if rule.test == "first_seen"}
+        stored = (state.watched_from or {}).items()
+        self._watched_from = {name: time for name, time in stored if name in self._watches}
 
     @property
     def state(self) -> FoldState:
         clock, epoch = self.clock, self.leader_epoch
-        return FoldState(self.position, clock.mark, self.tally, self._source, epoch, clock.evidence)
+        later = self._source, epoch, clock.evidence, self._watched_from or UNSET
+        return FoldState(self.position, clock.mark, self.tally, *later)
 
     def status(self, run: int, front: Task) -> JobStatus:
         status = JobStatus(run, msgspec.structs.replace(self.tally), self.clock.mark.clock)
@@ -55,6 +62,7 @@ class FoldPart:
         if (still := self.clock.mark.quiet_to - self.clock.mark.moved_at) > _NOTABLY_STILL:
             status.still = still if status.clock is not None else UNSET
         status.behind = max(0, front.position - self.position) or UNSET
+        status.watched_from = self._watched_from or UNSET
         return status
 
     def resume(self, fetch: Fetch) -> None:
@@ -81,6 +89,9 @@ class FoldPart:
         fates, tally = events.fates[rows], self.tally
         tally.read += len(fates)
         tally.late += len(late)
+        if len(self._watched_from) < len(self._watches) and len(on_time):
+            earliest = int(events.times[on_time].min())
+            self._watched_from = dict.fromkeys(self._watches, earliest) | self._watched_from
         rejects: Sequence[Reject] = ()
         if len(on_time) + len(late) < len(fates):
             tally.filtered += int(np.count_nonzero(fates == FILTERED))

@@ -9,16 +9,21 @@ from typing import Self
 
 import numpy as np
 
+from sketches.columns import Texts
 from streamapp.alerts.alerter import Alerter
+from streamapp.alerts.gauge import sentences
 from streamapp.config.model import Config, Job
 from streamapp.events.batch import FILTERED, KEPT, NO_TIME, REJECTED, TOMBSTONE, Events
 from streamapp.messages import snapshot as wire
 from streamapp.messages.alert import Alert
+from streamapp.messages.incident import Incident
 from streamapp.messages.snapshot import Snapshot
 from streamapp.messages.status import Tally
 from streamapp.storage.rocks import DiskRows, open_database, options_within
 from streamapp.windows.folder import Folder
 from streamapp.windows.merger import Bookmark, Merger
+
+_BUNDLE_BYTES = 2**23
 
 
 class Offline:
@@ -33,6 +38,8 @@ class Offline:
             job.name: Merger(job, rows, DiskRows(self._database, b"s"), b"p%d/" % n, Bookmark())
             for n, job in enumerate(config.jobs)
         }
+        remembered, dashboard = DiskRows(self._database, b"r"), config.web.address
+        self._alerters = {j.name: Alerter(j, remembered, dashboard) for j in self._jobs if j.alerts}
         self._latest = dict.fromkeys(self._folders, NO_TIME)
         self._windows = count()
         self.tally = {job.name: Tally() for job in config.jobs}
@@ -64,21 +71,38 @@ class Offline:
 
     def finals(self) -> Iterator[Snapshot]:
         """Every window, ordered by job, window and key."""
-        self._spill()
-        for job in self._jobs:
-            merger, latest = self._mergers[job.name], self._latest[job.name]
-            merger.seal(latest + 3 * job.window.size)
-            values = chain.from_iterable(page.values for page in merger.finals() if page)
-            for end, window in groupby(map(wire.decode, values), lambda s: s.end):
-                # The end of the file is not a key falling silent.
-                yield from self._by_key(s for s in window if s.events or end <= latest)
+        return map(wire.decode, chain.from_iterable(map(self._encoded, self._jobs)))
 
-    def results(self) -> Iterator[Snapshot | Alert]:
-        """The same, each followed by the alerts that it sets off."""
-        alerter = Alerter(self._jobs, DiskRows(self._database, b"r"))
-        for snapshot in self.finals():
-            yield snapshot
-            yield from alerter.observe(snapshot)
+    def results(self) -> Iterator[Snapshot | Alert | Incident]:
+        """The same, each followed by the alerts and incidents that it sets off."""
+        for job in self._jobs:
+            if not job.alerts:
+                yield from map(wire.decode, self._encoded(job))
+                continue
+            alerter, end = self._alerters[job.name], None
+            for values in _bundles(self._encoded(job)):
+                sheet, shown = alerter.sheet_of(Texts.of(values)), 0
+                for row, messages in alerter.read(sheet):
+                    if messages:
+                        yield from map(wire.decode, values[shown : row + 1])
+                        shown = max(shown, row + 1)
+                        yield from messages
+                yield from map(wire.decode, values[shown:])
+                end = int(sheet.ends[-1])
+            yield from chain.from_iterable(() if end is None else alerter.close(end))
+
+    def remarks(self) -> list[str]:
+        """What the rules could not judge, once the results have been taken."""
+        return [line for each in self._alerters.values() for line in sentences(each.remarks())]
+
+    def _encoded(self, job: Job) -> Iterator[bytes]:
+        self._spill()
+        merger, latest = self._mergers[job.name], self._latest[job.name]
+        merger.seal(latest + 3 * job.window.size)
+        values = chain.from_iterable(page.values for page in merger.finals() if page)
+        for end, window in groupby(map(wire.decode, values), lambda s: s.end):
+            # The end of the file is not a key falling silent.
+            yield from self._by_key(s for s in window if s.events or end <= latest)
 
     def _spill(self) -> None:
         for name, folder in self._folders.items():
@@ -86,7 +110,7 @@ class Offline:
                 for segment, _ in cells.segments():
                     self._mergers[name].add(pane, segment)
 
-    def _by_key(self, snapshots: Iterator[Snapshot]) -> Iterator[Snapshot]:
+    def _by_key(self, snapshots: Iterator[Snapshot]) -> Iterator[bytes]:
         """Sorts on disk, for a window may have more keys than memory holds."""
         # A prefix for each window, or each scan would step over all earlier windows' deletes.
         prefix = b"o" + next(self._windows).to_bytes(8, "big")
@@ -98,4 +122,15 @@ class Offline:
             self._rows.put(prefix + b"\0\0".join(fields), wire.encode(snapshot))
         for key, encoded in self._rows.scan(prefix):
             self._rows.delete(key)
-            yield wire.decode(encoded)
+            yield encoded
+
+
+def _bundles(values: Iterator[bytes]) -> Iterator[list[bytes]]:
+    bundle, size = [], 0
+    for value in values:
+        bundle.append(value)
+        if (size := size + len(value)) > _BUNDLE_BYTES:
+            yield bundle
+            bundle, size = [], 0
+    if bundle:
+        yield bundle

@@ -1,1 +1,1 @@
-"""Rules over snapshots, and the delivery of what they find."""
+"""Rules over snapshots. `alerter.py` has the order in which it all happens."""

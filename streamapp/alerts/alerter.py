@@ -1,120 +1,145 @@
-"""Snapshots in, alerts out. It knows neither Kafka nor the wall clock."""
+"""Snapshots in, alerts and incidents out. It knows neither Kafka nor the wall clock."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
-from streamapp.alerts import baseline
-from streamapp.alerts.memory import Memory, forget_other_jobs, row_name
-from streamapp.alerts.readings import Reading, breaches, readings, reads_partials
-from streamapp.config.model import Job, Rule
-from streamapp.messages.alert import Alert
-from streamapp.messages.snapshot import Snapshot
+import msgspec
+import numpy as np
+
+from streamapp.alerts.evidence import Before
+from streamapp.alerts.gauge import Remark
+from streamapp.alerts.incidents import Track, longest_silence
+from streamapp.alerts.judge import Judge, Message, Outage
+from streamapp.alerts.ledger import Ledger
+from streamapp.alerts.memory import NEVER, Memory, row_name
+from streamapp.alerts.novelty import drop_former_watches
+from streamapp.alerts.sheet import Mask, Part, Sheet, SheetReader
+from streamapp.config.model import Job
+from streamapp.messages.incident import Incident
 from streamapp.storage.rows import Rows
 
-#: A key's baseline is dropped once the key has been silent for this many times its length.
-_BASELINE_LIFE = 4
-_SILENCE = Reading(None, 0, 0, 0)
+_read_timer = msgspec.msgpack.Decoder(Track | Outage).decode
+
+
+class Step(NamedTuple):
+    """Whoever takes the steps may rest after any."""
+
+    #: The last row of the sheet that the rules have seen.
+    row: int
+    messages: list[Message]
 
 
 class Alerter:
-    """All that it must remember is in `rows`, under keys that start with `a`.
+    """The rules of one job, over one partition. After `save`, all they know is in `rows`.
 
-    Each job's finals must come in the order of their windows, and none of a window's partials
-    after a later window's final. Nothing else may write those rows while it is in use.
+    Finals must come in the order of their windows, and no partial after a later window's final.
     """
 
-    def __init__(self, jobs: Iterable[Job], rows: Rows, others: Iterable[str] = ()) -> None:
-        """The rows of the `others`, which are jobs that it does not run, are left as they are."""
-        self._jobs = {job.name: _JobAlerter(job, rows) for job in jobs if job.alerts}
-        forget_other_jobs(rows, {*self._jobs, *others})
+    def __init__(
+        self,
+        job: Job,
+        rows: Rows,
+        dashboard: str | None = None,
+        beginning: Callable[[str], int | None] = lambda name: None,
+    ) -> None:
+        """With no `dashboard`, the alerts are only for counting, and lack evidence."""
+        self.job, self._memory = job, Memory(rows, job.name)
+        self._timers = Memory(rows, job.name, timers=True)
+        drop_former_watches(self._memory, job)
+        self.judges = {
+            rule.name: Judge(job, rule, self._memory, self._timers, beginning)
+            for rule in job.alerts
+        }
+        self._befores: dict[bytes, Before] = {}
+        for judge in self.judges.values() if dashboard else ():
+            judge.dashboard = dashboard
+            if judge.rule.test != "first_seen":
+                before = Before(job, judge.rule, self._memory)
+                judge.before = self._befores.setdefault(before.name, before)
+        paths = [path for judge in self.judges.values() for path in judge.gauge.paths]
+        paths += (path for before in self._befores.values() for path in before.paths)
+        self.sheet_of = SheetReader(job, paths)
+        self._silent = Ledger(self._memory, row_name("silent"), 1)
+        self._waiting = [each.rule for each in self.judges.values() if each.waits_for_returns]
 
-    def observe(self, snapshot: Snapshot) -> list[Alert]:
-        job = self._jobs.get(snapshot.job)
-        return job.observe(snapshot) if job else []
+    @property
+    def has_timers(self) -> bool:
+        """Whether the close of a window with no finals may bring news."""
+        return self._timers.due < NEVER
 
-    def forget(self, job_name: str) -> None:
-        """Start the job anew: its windows may come again, from any time."""
-        if job := self._jobs.get(job_name):
-            job.memory.clear()
+    def read(self, sheet: Sheet) -> Iterator[Step]:
+        for part in sheet.parts():
+            yield from self.take(part)
+        for before in self._befores.values():
+            before.keep(sheet)
+
+    def take(self, part: Part) -> Iterator[Step]:
+        first, returned = part.rows.start, None
+        # 1. A final shows that the earlier windows are whole, and so lets timers run out.
+        if part.final:
+            for messages in self.close(part.end - 1):
+                yield Step(first - 1, messages)
+            self._memory.advance(part.end)
+            returned = self._returns(part)
+        # 2. Each rule picks the rows that it must see, in columns.
+        judges = [each for each in self.judges.values() if part.final or each.reads_partials]
+        masks = []
+        for judge in judges:
+            masks.append(judge.screen(part))
+            yield Step(first - 1, [])
+        # 3. Only those are decoded and judged.
+        chosen = np.logical_or.reduce(masks if returned is None else [*masks, returned])
+        for at in np.flatnonzero(chosen).tolist():
+            seen, messages = part.sheet.snapshot(first + at), []
+            for judge, mask in zip(judges, masks, strict=True):
+                if mask[at] or (judge.waits_for_returns and returned is not None and returned[at]):
+                    messages += judge.judge(part, at, seen, bool(mask[at]))
+            yield Step(first + at, messages)
+
+    def close(self, time: int) -> Iterator[list[Message]]:
+        """Every window that ends by this time has given all its finals."""
+        for due, value in self._timers.expiring(time):
+            timer = _read_timer(value)
+            judge = self.judges.get(timer.alert.rule)
+            if isinstance(timer, Outage):
+                yield [*judge.report(timer)] if judge else []
+            elif judge and judge.incidents:
+                yield [*judge.incidents.ring(timer, due)]
+            elif timer.firing:  # its rule is gone
+                yield [timer.message("resolved", due)]
+
+    def save(self) -> None:
+        for judge in self.judges.values():
+            judge.gauge.save()
+        for before in self._befores.values():
+            before.save()
+
+    def remarks(self, lately: bool = False) -> list[Remark]:
+        """With `lately`, only those about the last two windows, and the files as they are now."""
+        since = self._memory.now - self.job.window.step if lately else -math.inf
+        found: list[Remark] = []
+        for judge in self.judges.values():
+            found += (each for each in judge.gauge.remarks.values() if each.end >= since)
+            found += (Remark("rule-file", text) for text in judge.thresholds.problems())
+        return found
+
+    def _returns(self, part: Part) -> Mask | None:
+        """Notes the keys that have fallen silent, and finds those that had and are back."""
+        if not self._waiting:
+            return None
+        ids, silent = part.sheet.ids[part.rows], part.sheet.events[part.rows] == 0
+        returned: Mask = (self._silent.read(ids)[:, 0] == 1) & ~silent
+        rows = np.flatnonzero(silent | returned)
+        expires = part.end + max(longest_silence(self.job, rule) for rule in self._waiting)
+        self._silent.update(ids[rows], expires, lambda at, _: silent[rows[at], None].astype(float))
+        return returned
 
 
-class _JobAlerter:
-    def __init__(self, job: Job, rows: Rows) -> None:
-        self.memory, self._job = Memory(rows, job.name), job
-        metrics = {metric.name: metric for metric in job.metrics}
-        self._early = [rule for rule in job.alerts if reads_partials(rule, metrics[rule.metric])]
-
-    def observe(self, snapshot: Snapshot) -> list[Alert]:
-        if snapshot.final:
-            self.memory.advance(snapshot.end)
-        return [
-            _alert(rule, snapshot, reading)
-            for rule in (self._job.alerts if snapshot.final else self._early)
-            for reading in self._readings(rule, snapshot)
-            if breaches(rule, reading) and self._claim(rule, snapshot, reading.item)
-        ]
-
-    def _readings(self, rule: Rule, snapshot: Snapshot) -> list[Reading]:
-        if not snapshot.events:
-            return [_SILENCE] if rule.test == "below" else []
-        # The topic may still hold snapshots from before the metric was added.
-        if (report := snapshot.metrics.get(rule.metric)) is None:
-            return []
-        if rule.test == "rise_above":
-            found = self._rises(rule, snapshot, report)
-            return found if snapshot.events >= rule.min_events else []
-        return readings(rule, report) if snapshot.events >= rule.min_events else []
-
-    def _rises(self, rule: Rule, snapshot: Snapshot, report: Mapping[str, Any]) -> list[Reading]:
-        """Compares the window with the key's last ones, and then makes it one of them."""
-        found = readings(rule, report)
-        if not found and "items" not in report:
-            return []
-        name = row_name("baseline", rule.name, rule.metric, rule.quantile, snapshot.key)
-        stored = self.memory.get(name, list[baseline.Past])
-        history = (stored or [])[-rule.baseline :]
-        latest = baseline.remember(found, report.get("unlisted_upper", 0), rule.baseline)
-        life = (_BASELINE_LIFE * rule.baseline + 1) * self._job.window.step
-        kept = [*history, latest][-rule.baseline :]
-        self.memory.put(name, kept, snapshot.end + life, new=stored is None)
-        if len(history) < rule.baseline:
-            return []
-        return baseline.ratios(found, history, counts=rule.quantile is None)
-
-    def _claim(self, rule: Rule, snapshot: Snapshot, item: str | None) -> bool:
-        """Whether the rule may fire for this window and item. If so, it may not again."""
-        if not rule.cooldown and rule.test != "above":
-            return True  # it reads only the final, and a window has one
-        # How near to an alerted window no other may be. Overlapping ones show the same events.
-        near = max(rule.cooldown, self._job.window.size) if rule.cooldown else 1
-        name = row_name("fired", rule.name, snapshot.key, item)
-        stored = self.memory.get(name, list[int])
-        # Several windows may be open at once, and their partials come in any order.
-        ends = [end for end in stored or () if end + near > self.memory.now]
-        if any(abs(snapshot.end - end) < near for end in ends):
-            return False
-        if rule.cooldown or not snapshot.final:
-            ends.append(snapshot.end)
-            self.memory.put(name, ends, max(ends) + near, new=stored is None)
-        return True
-
-
-def _alert(rule: Rule, snapshot: Snapshot, reading: Reading) -> Alert:
-    return Alert(
-        job=snapshot.job,
-        rule=rule.name,
-        key=snapshot.key,
-        start=snapshot.start,
-        end=snapshot.end,
-        metric=rule.metric,
-        item=reading.item,
-        estimate=reading.estimate,
-        lower=reading.lower,
-        upper=reading.upper,
-        threshold=rule.threshold,
-        test=rule.test,
-        final=snapshot.final,
-        events=snapshot.events,
-        base=reading.base,
-        quantile=rule.quantile,
-    )
+def forget(rows: Rows, job: str) -> list[Incident]:
+    """Deletes all that the job's rules remember. Its incidents resolve after their last windows."""
+    timers = Memory(rows, job, timers=True)
+    held = (_read_timer(value) for _, value in timers.expiring(NEVER))
+    ended = [t.message("resolved", t.until) for t in held if isinstance(t, Track) and t.firing]
+    Memory(rows, job).clear()
+    return ended

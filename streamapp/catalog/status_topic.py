@@ -16,7 +16,7 @@ from streamapp.kafka.clients import confluent_settings
 from streamapp.kafka.internals.fetcher import Fetcher, OutOfRange
 from streamapp.kafka.record_batches import read_own
 from streamapp.kafka.transactions import Transactions, Unsettled
-from streamapp.messages.status import TASK_PREFIX, TaskStatus, decode_status
+from streamapp.messages.status import TASK_PREFIX, TaskStatus, decode_status, task_key
 
 MANIFEST = b"manifest"
 #: A task's status is compared with one that is at least this many milliseconds older.
@@ -73,6 +73,10 @@ class StatusLog:
 
     def tasks(self) -> list[TaskStatus]:
         return [trail.now for trail in self.trails()]
+
+    def task(self, topic: str, partition: int) -> TaskStatus | None:
+        said = self._said.get(task_key(topic, partition))
+        return decode_status(said[-1][1]) if said else None
 
     def _take(self, key: bytes, value: bytes | None, at: int) -> None:
         if value is not None and key == MANIFEST:

@@ -68,7 +68,7 @@ def plan(config: Config) -> list[TopicPlan]:
     ) -> TopicPlan:
         given = kafka.topic_settings.get(kind, {})
         asked = dict.fromkeys(given, "kafka.topic_settings")
-        if "retention" in kafka.given and kind in ("snapshots", "alerts", "dead_letters"):
+        if "retention" in kafka.given and kind not in ("status", "deltas", "changelogs"):
             asked.setdefault("retention.ms", "kafka.retention")
         every = usual | {"max.message.bytes": kafka.max_message_bytes, UNCLEAN: "false", **given}
         settings = {key: str(value) for key, value in every.items() if value != ""}
@@ -89,6 +89,8 @@ def plan(config: Config) -> list[TopicPlan]:
         topic("deltas", names.deltas, "partial sketches", deltas, partitions=kafka.partitions),
         topic("snapshots", names.snapshots, "snapshots", latest, follows=names.deltas),
         topic("alerts", names.alerts, "alerts", kept, partitions=1),
+        *[topic("incidents", names.incidents, "incidents", kept, partitions=1)]
+        * bool(names.incidents),
         topic("dead_letters", names.dead_letters, "records that were not counted", kept),
         *(
             topic(

@@ -18,6 +18,8 @@ COMMANDS = {
     "status": "streamapp.cli.status",
     "tail": "streamapp.cli.tail",
     "query": "streamapp.cli.query",
+    "backtest": "streamapp.cli.backtest",
+    "blocklist": "streamapp.cli.blocklist",
     "notify": "streamapp.cli.notify",
     "reset": "streamapp.cli.reset",
 }

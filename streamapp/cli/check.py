@@ -8,21 +8,15 @@ import click
 from sketches.metric import Metric
 from streamapp.catalog import topics
 from streamapp.cli.check_file import check_file
+from streamapp.cli.check_rules import describe_rule
 from streamapp.cli.options import kafka_option
 from streamapp.cli.render import printable
 from streamapp.config.expressions import where_warnings
 from streamapp.config.load import load_config, load_for_files
-from streamapp.config.model import Config, Job, Rule, Source
+from streamapp.config.model import Config, Job, Source
 from streamapp.config.units import show_duration, show_size
 from streamapp.events.decoder import Decoder
 from streamapp.kafka.clients import check_certificates, require_broker
-
-_TESTS = {
-    "above": "is above {:,}",
-    "below": "is below {:,}",
-    "share_above": "has an item with a share above {}",
-    "rise_above": "is over {} times its recent median",
-}
 
 
 @click.command()
@@ -81,7 +75,7 @@ def _job(job: Job, config: Config) -> Iterator[str]:
         yield f"    {metric.guarantee()}"
         yield f"    At most {_bytes(metric, config.limits.item_bytes)}."
         yield from (f"    Warning: {warning}" for warning in metric.warnings())
-    yield from map(_rule, job.alerts)
+    yield from (line for rule in job.alerts for line in describe_rule(job, rule))
 
 
 def _named(source: Source) -> str:
@@ -95,13 +89,6 @@ def _bytes(metric: Metric, item_bytes: int) -> str:
     if usual == worst:
         return text
     return f"{text} with items of {usual_item} bytes; {show_size(worst)} with the longest allowed"
-
-
-def _rule(rule: Rule) -> str:
-    subject = rule.metric if rule.quantile is None else f"{rule.metric} at {rule.quantile}"
-    return (
-        f"  Alert {rule.name}: {subject} {_TESTS[rule.test].format(rule.threshold)} ({rule.when})"
-    )
 
 
 def _topics(config: Config) -> Iterator[str]:

@@ -16,7 +16,7 @@ from streamapp.worker import logs
 @click.option("--skip-backlog", is_flag=True, help="Pass over the alerts from before now.")
 @click.option("--log-json", is_flag=True, help="Log JSON lines.")
 def command(config: Config, test: bool, skip_backlog: bool, log_json: bool) -> None:
-    """Deliver alerts to the config's webhooks, at least once.
+    """Deliver alerts and incidents to the config's webhooks, at least once.
 
     Each webhook goes on from where it was left, or from the oldest alert if it is new.
     """

@@ -14,13 +14,21 @@ from streamapp.config.model import Job
 from streamapp.config.units import show_duration
 from streamapp.messages.alert import Alert
 from streamapp.messages.dead_letter import DeadLetter
+from streamapp.messages.incident import Incident
 from streamapp.messages.plain import to_json
 from streamapp.messages.snapshot import Snapshot
-from streamapp.messages.wording import Line, describe, printable, result_lines, show_time
+from streamapp.messages.wording import (
+    Line,
+    describe,
+    evidence_lines,
+    printable,
+    result_lines,
+    show_time,
+)
 
 __all__ = ["Printer", "printable", "result_cells", "write_lines"]
 
-Message = Snapshot | Alert | DeadLetter
+Message = Snapshot | Alert | Incident | DeadLetter
 _SHOWN_VALUE = 200
 
 
@@ -95,6 +103,11 @@ def write_lines(lines: Iterable[str]) -> None:
 def _notice(message: Any) -> list[str]:
     if isinstance(message, Alert):
         return [f"{click.style('ALERT', fg='red', bold=True)} {printable(describe(message))}"]
+    if isinstance(message, Incident):
+        firing = message.state == "firing"
+        state = click.style(message.state.upper(), fg="red" if firing else "green", bold=True)
+        more = evidence_lines(message.alert) if firing else []
+        return [f"{state} {printable(describe(message))}", *(f"    {printable(e)}" for e in more)]
     offset = "" if message.offset is None else f" offset {message.offset}"
     partition = "" if message.partition is None else f" partition {message.partition}"
     place = f"{message.job}: {message.topic}{partition}{offset}"

@@ -33,7 +33,7 @@ def command(config_path: Path, files: Sequence[str], all_rejects: bool) -> None:
     """Run the jobs over files, without Kafka.
 
     Reads JSON lines and arrays, CSV, TSV and logs, compressed or not; - is standard input.
-    Prints finals and alerts as JSON lines. Rejected records and a tally go to standard error.
+    Prints finals, alerts and incidents as JSON lines, and rejects and a tally to standard error.
     """
     config = load_for_files(config_path)
     for name in files:
@@ -49,6 +49,8 @@ def command(config_path: Path, files: Sequence[str], all_rejects: bool) -> None:
         for message in offline.results():
             sys.stdout.buffer.write(to_json(message).encode() + b"\n")
         sys.stdout.buffer.flush()
+        for remark in offline.remarks():
+            say(remark)
     for job, tally in offline.tally.items():
         reasons = ", ".join(f"{n:,} {reason}" for (j, reason), n in rejects.items() if j == job)
         say(

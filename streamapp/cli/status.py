@@ -45,6 +45,7 @@ def _lines(report: "JobReport") -> Iterator[str]:
     for name, time in (("clock", report.clock), ("published", report.published)):
         rows.append((name, "-" if time is None else "up to " * (name != "clock") + show_time(time)))
     rows += [("next", report.waits_for)] if report.waits_for else []
+    rows += (("learning", text) for text in report.learning)
     rows += (("warning", f"[{each.cause}] {each.text}") for each in report.warnings)
     wrapper = textwrap.TextWrapper(
         shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize,  # for grep

@@ -13,7 +13,8 @@ from streamapp.kafka.reader import Record
 from streamapp.messages.dead_letter import read_dead_letter
 from streamapp.messages.wire import Foreign
 from streamapp.queries.arguments import find_job
-from streamapp.queries.feed import Feed, alert_of, snapshot_of
+from streamapp.queries.feed import Feed, alert_of, incident_of, snapshot_of
+from streamapp.queries.incidents import incidents_topic
 from streamapp.worker import logs
 
 log = logging.getLogger(__name__)
@@ -22,6 +23,7 @@ log = logging.getLogger(__name__)
 @click.command()
 @with_config
 @click.option("--alerts", is_flag=True, help="Show alerts in place of snapshots.")
+@click.option("--incidents", is_flag=True, help="Show incidents as they fire and resolve.")
 @click.option("--dead-letters", is_flag=True, help="Show the records that were not counted.")
 @click.option("--job", metavar="NAME", help="Only this job's.")
 @click.option("--finals", is_flag=True, help="Leave out partial snapshots.")
@@ -31,6 +33,7 @@ log = logging.getLogger(__name__)
 def command(
     config: Config,
     alerts: bool,
+    incidents: bool,
     dead_letters: bool,
     job: str | None,
     finals: bool,
@@ -38,12 +41,14 @@ def command(
     until_end: bool,
     json: bool,
 ) -> None:
-    """Show snapshots, alerts or dead letters as they come.
+    """Show snapshots, alerts, incidents or dead letters as they come.
 
     Prints a table on a terminal, and JSON lines otherwise.
     """
-    if alerts + dead_letters + finals > 1:
-        raise click.UsageError("Give only one of --alerts, --dead-letters and --finals.")
+    if alerts + incidents + dead_letters + finals > 1:
+        raise click.UsageError(
+            "Give only one of --alerts, --incidents, --dead-letters and --finals."
+        )
     if job is not None:
         find_job(config, job)
     logs.configure(json=False)
@@ -52,10 +57,13 @@ def command(
         if dead_letters:
             letter = read_dead_letter(record.key, record.value, record.headers)
             return letter if job in (None, letter.job) else None
+        if incidents:
+            return incident_of(record, job)
         return alert_of(record, job) if alerts else snapshot_of(record, job, finals)
 
     names = config.kafka.topics
     topic = names.dead_letters if dead_letters else names.alerts if alerts else names.snapshots
+    topic = incidents_topic(config.kafka) if incidents else topic
     feed = Feed(config.kafka, topic, from_beginning=from_beginning, until_end=until_end)
     printer = Printer(config.jobs, json=json or None)
     with closing(feed), suppress(KeyboardInterrupt):

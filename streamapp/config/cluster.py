@@ -44,23 +44,27 @@ class Topics:
     status: str
     #: Changelogs are `PREFIX.merge`, `PREFIX.alert` and `PREFIX.fold.SOURCE_TOPIC`.
     changelog_prefix: str
+    #: Empty in an app that has no incidents, and so needs no such topic.
+    incidents: str = ""
 
     def __post_init__(self) -> None:
         names = astuple(self)
         for place, (key, name) in enumerate(zip(fields(self), names, strict=True)):
+            if key.name == "incidents" and not name:
+                continue
             check_topic_name(f"kafka.topics.{key.name}", name)
             if name in names[:place] or self._is_changelog(name):
                 raise ConfigError(f"kafka.topics.{key.name}: {name!r} has another use in the app")
 
     @classmethod
-    def of(cls, app: str) -> "Topics":
+    def of(cls, app: str, incidents: bool = False) -> "Topics":
         names = ("snapshots", "alerts", "dead-letters", "deltas", "status", "changelog")
-        return cls(*(f"{app}.{name}" for name in names))
+        return cls(*(f"{app}.{name}" for name in (*names, *["incidents"] * incidents)))
 
     @property
     def shared(self) -> tuple[str, ...]:
         """All but the changelogs."""
-        return astuple(self)[:-1]
+        return tuple(name for name in astuple(self) if name not in ("", self.changelog_prefix))
 
     def owns(self, topic: str) -> bool:
         """Whether the app writes to a topic of this name."""

@@ -45,7 +45,8 @@ def read_job(job: Section, default_topic: str | None, lookups: Mapping[str, Look
     metrics = tuple(read_metric(tables, name, scope) for name in tables.values)
     if not metrics:
         raise job.error("metrics", 'there are none; add events = { kind = "count" } or another')
-    alerts = tuple(read_rule(rule, metrics) for rule in job.tables("alerts"))
+    window, key = _read_window(job), _read_key(job)
+    alerts = tuple(read_rule(rule, metrics, key, window) for rule in job.tables("alerts"))
     for rule in alerts:
         if sum(other.name == rule.name for other in alerts) > 1:
             raise job.error("alerts", f"two are named {rule.name!r}; give each its own name")
@@ -53,10 +54,10 @@ def read_job(job: Section, default_topic: str | None, lookups: Mapping[str, Look
     return Job(
         name=name,
         topic=topic,
-        window=_read_window(job),
+        window=window,
         metrics=metrics,
         time=_read_time(job) if "time" in job else reading.usual_time,
-        key=_read_key(job),
+        key=key,
         where=where,
         filter=job.values.get("filter"),
         alerts=alerts,

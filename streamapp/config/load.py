@@ -13,7 +13,7 @@ from streamapp.config.expressions import BadExpression
 from streamapp.config.jobs import JOB_KEYS, read_job
 from streamapp.config.lookups import read_lookups
 from streamapp.config.model import Config, Job
-from streamapp.config.notify import Webhook
+from streamapp.config.notify import PAGERDUTY_URL, Webhook
 from streamapp.config.reading import Limits, Registry
 from streamapp.config.section import Absent, Section, T, keys_of
 from streamapp.config.security import Security
@@ -27,6 +27,7 @@ _LEAST_MEMORY = 2**20
 #: Room in a message for names, numbers and Kafka's own framing.
 _ENVELOPE_BYTES = 64 * 2**10
 _KAFKA_KEYS = [key for key in keys_of(Kafka) if key != "security"] + keys_of(Security)
+_URL_KEYS = {"url", "url_file"}
 _MEMORY_GOES = {"memory": "it goes at the top of the file, above every [section]"}
 _KAFKA_SPELLINGS = {
     "bootstrap_servers": "did you mean 'bootstrap'?",
@@ -53,11 +54,10 @@ def load_config(
         given = source.kafka.given | {"bootstrap"}
         return replace(source, kafka=replace(source.kafka, bootstrap=brokers, given=given))
     with _opened(source) as top:
-        config = replace(
-            _read_work(top, default_topic=None),
-            kafka=_read_kafka(top.table("kafka"), bootstrap),
-            **_read_services(top),
-        )
+        config = _read_work(top, default_topic=None)
+        incidents = any(rule.incident for job in config.jobs for rule in job.alerts)
+        kafka = _read_kafka(top.table("kafka"), bootstrap, incidents)
+        config = replace(config, kafka=kafka, **_read_services(top))
         for job in config.jobs:
             _check_against_kafka(job, config)
         return config
@@ -90,7 +90,8 @@ def renamed(config: Config, app: str) -> Config:
     own = {
         key: name for key, name in asdict(kafka.topics).items() if f"topics.{key}" in kafka.given
     }
-    config = replace(config, kafka=replace(kafka, app=app, topics=replace(Topics.of(app), **own)))
+    topics = replace(Topics.of(app, bool(kafka.topics.incidents)), **own)
+    config = replace(config, kafka=replace(kafka, app=app, topics=topics))
     for job in config.jobs:
         _check_against_kafka(job, config)
     return config
@@ -137,7 +138,7 @@ def _read_work(top: Section, default_topic: str | None) -> Config:
 
 
 def _read_services(top: Section) -> dict[str, Any]:
-    notify = tuple(_filled(webhook, Webhook) for webhook in top.tables("notify"))
+    notify = tuple(map(_read_webhook, top.tables("notify")))
     _check_unique("notify", [webhook.name for webhook in notify])
     return {
         "registry": _filled(top.table("registry"), Registry) if "registry" in top else None,
@@ -146,7 +147,13 @@ def _read_services(top: Section) -> dict[str, Any]:
     }
 
 
-def _read_kafka(kafka: Section, bootstrap: str | None) -> Kafka:
+def _read_webhook(table: Section) -> Webhook:
+    if table.get("format", str, "").lower() == "pagerduty" and not {*table.values} & _URL_KEYS:
+        table = replace(table, values={**table.values, "url": PAGERDUTY_URL})
+    return _filled(table, Webhook)
+
+
+def _read_kafka(kafka: Section, bootstrap: str | None, incidents: bool = False) -> Kafka:
     kafka.allow(_KAFKA_KEYS, _MEMORY_GOES | _KAFKA_SPELLINGS)
     if bootstrap is None:
         listed = kafka.get("bootstrap", tuple[str, ...], [DEFAULT_BOOTSTRAP])
@@ -157,7 +164,7 @@ def _read_kafka(kafka: Section, bootstrap: str | None) -> Kafka:
     check_topic_name("kafka.app", app, longest=200)
     named = kafka.table("topics")
     named.allow(keys_of(Topics))
-    usual = {key: name for key, name in asdict(Topics.of(app)).items() if key not in named}
+    usual = {k: name for k, name in asdict(Topics.of(app, incidents)).items() if k not in named}
     topics = named.fill(Topics, **usual)
     security = kafka.fill(Security)
     given = {key for key in kafka.values if key in kafka} | {f"topics.{k}" for k in named.values}

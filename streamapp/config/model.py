@@ -46,17 +46,51 @@ class JobMetric:
 
 
 @dataclass(frozen=True)
+class Override:
+    #: The texts of some of the key's fields. The empty text is the null key.
+    key: Mapping[str, str]
+    threshold: float
+
+
+@dataclass(frozen=True)
+class IncidentPolicy:
+    """How many windows in a row it takes to fire, and to resolve."""
+
+    after: int = 1
+    resolve_after: int = 1
+
+
+@dataclass(frozen=True)
 class Rule:
     name: str
+    #: Only `first_seen` can do without one.
     metric: str
-    test: Literal["above", "below", "share_above", "rise_above"]
+    test: Literal["above", "below", "share_above", "rise_above", "fall_below", "first_seen"]
+    #: For `first_seen`, a duration.
     threshold: float
     when: Literal["certain", "estimate", "possible"] = "certain"
     min_events: int = 0
     baseline: int = 5
-    cooldown: int = 0
+    cooldown: int = field(default=0, metadata={"unit": "duration"})
     #: Which quantile of a `quantiles` metric the rule reads.
     quantile: float | None = None
+    #: The metric that `metric` is divided by.
+    over: str | None = None
+    season: int = field(default=0, metadata={"unit": "duration"})
+    #: How many keys or items `first_seen` is sized to remember.
+    capacity: int = 100_000
+    severity: str | None = None
+    overrides: tuple[Override, ...] = field(default=(), hash=False)
+    overrides_file: str | None = None
+    exempt: tuple[str, ...] = ()
+    exempt_file: str | None = None
+    exempt_keys: tuple[Mapping[str, str], ...] = field(default=(), hash=False)
+    incident: IncidentPolicy | None = None
+
+    @property
+    def falls(self) -> bool:
+        """Whether it is low values that set it off."""
+        return self.test in ("below", "fall_below")
 
 
 @dataclass(frozen=True)
@@ -102,6 +136,9 @@ class Job:
     @property
     def time_parts(self) -> tuple[Source, ...]:
         return self.time if isinstance(self.time, tuple) else (self.time,) if self.time else ()
+
+    def metric(self, name: str) -> JobMetric | None:
+        return next((each for each in self.metrics if each.name == name), None)
 
     def value_of(self, source: Source) -> Value:
         return self.fields.get(source, source) if isinstance(source, str) else source

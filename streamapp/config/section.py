@@ -20,6 +20,7 @@ REQUIRED: Any = dataclasses.MISSING
 NOT_A_KEY = {"key": False}
 #: Marks a field in whose value ${NAME} is not replaced from the environment.
 VERBATIM = {"verbatim": True}
+_HEADED = ("jobs", "alerts", "notify")
 _UNITS = {"duration": parse_duration, "size": parse_size}
 _WANTED = {str: "text in quotes", int: "a whole number", float: "a number", bool: "true or false"}
 _VARIABLE = re.compile(r"\$(\$?)\{([A-Za-z_][A-Za-z0-9_]*)(?::-([^}]*))?\}")
@@ -86,7 +87,8 @@ class Section:
         listed = self.values[key] if key in self else []
         if not isinstance(listed, list | tuple) or not all(isinstance(t, Mapping) for t in listed):
             header = f"jobs.{key}" if self.path else key
-            raise self.error(key, f"must be a list of tables; start each with [[{header}]]")
+            how = f"start each with [[{header}]]" if key in _HEADED else "write [{ name = value }]"
+            raise self.error(key, f"must be a list of tables; {how}")
         sections = []
         for place, values in enumerate(listed):
             name = values.get("name")

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from streamapp.messages.alert import Alert
+from streamapp.messages.incident import Incident
 from streamapp.messages.snapshot import Snapshot
 from streamapp.messages.wording import describe, printable, show_bounded, show_key, show_span
 
@@ -42,6 +43,9 @@ class Lines:
 
     def alert(self, alert: Alert) -> None:
         _say(f"ALERT {describe(alert)}")
+
+    def incident(self, incident: Incident) -> None:
+        _say(f"{incident.state.upper()} {describe(incident)}")
 
     def progress(self, sent: int, happening: list[str]) -> None:
         for note in happening:

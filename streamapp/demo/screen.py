@@ -12,6 +12,7 @@ from rich.text import Text
 from streamapp.demo.clickstream import SITES
 from streamapp.demo.lines import heaviest
 from streamapp.messages.alert import Alert
+from streamapp.messages.incident import Incident
 from streamapp.messages.snapshot import Snapshot
 from streamapp.messages.wording import finding, printable
 
@@ -31,6 +32,7 @@ class Screen:
         self._shown: dict[str | None, Snapshot] = {}
         self._trends: dict[str | None, deque[float]] = defaultdict(lambda: deque(maxlen=_TREND))
         self._alerts: deque[tuple[str, Alert]] = deque(maxlen=_ALERTS)
+        self._incident: Incident | None = None
         self._drawn_at = 0.0
 
     def __enter__(self) -> Self:
@@ -52,6 +54,9 @@ class Screen:
     def alert(self, alert: Alert) -> None:
         self._alerts.append((time.strftime("%H:%M:%S"), alert))
 
+    def incident(self, incident: Incident) -> None:
+        self._incident = incident
+
     def progress(self, sent: int, happening: list[str]) -> None:
         if time.monotonic() - self._drawn_at < _REDRAW_SECONDS:
             return
@@ -63,7 +68,7 @@ class Screen:
             "",
             *self._snapshots(),
             "",
-            Text("Alerts", "bold"),
+            Text.assemble(("Alerts", "bold"), *_incident(self._incident)),
             *([_alert(*each) for each in self._alerts] or [Text("None so far.", "dim")]),
             "",
             Text(f"{sent:,} made-up clicks sent. Now {story}.", "dim"),
@@ -108,6 +113,15 @@ class Screen:
             Text(f"{share:.0%}", alerted.get("addresses", "")),
             Text("".join(_BARS[round(each / highest * 7)] for each in trend), "cyan"),
         ]
+
+
+def _incident(latest: Incident | None) -> list[tuple[str, str]]:
+    if latest is None:
+        return []
+    if latest.state == "firing":
+        return [(f"  incident {latest.rule} is FIRING", "bold red")]
+    seconds = (latest.at - latest.since) // 1000
+    return [(f"  incident {latest.rule} RESOLVED after {seconds} s", "green")]
 
 
 def _alert(seen_at: str, alert: Alert) -> Text:

@@ -17,8 +17,9 @@ from streamapp.kafka.clients import confluent_settings
 from streamapp.kafka.embedded import EmbeddedBroker
 from streamapp.kafka.reader import Reader
 from streamapp.messages.alert import Alert
+from streamapp.messages.incident import Incident
 from streamapp.messages.snapshot import Snapshot
-from streamapp.queries.feed import alert_of, snapshot_of
+from streamapp.queries.feed import alert_of, incident_of, snapshot_of
 
 CONFIG = Path(__file__).with_name("demo.toml")
 
@@ -27,6 +28,8 @@ class Display(Protocol):
     def snapshot(self, snapshot: Snapshot) -> None: ...
 
     def alert(self, alert: Alert) -> None: ...
+
+    def incident(self, incident: Incident) -> None: ...
 
     def progress(self, sent: int, happening: list[str]) -> None:
         """Called on every beat, with the clicks sent so far and what is unusual about them now."""
@@ -44,6 +47,7 @@ def run_demo(display: Display, port: int, seconds: float | None) -> None:
         traffic = stack.enter_context(closing(Traffic(kafka, config.jobs[0].topic)))
         snapshots = stack.enter_context(_reader(kafka, kafka.topics.snapshots))
         alerts = stack.enter_context(_reader(kafka, kafka.topics.alerts))
+        incidents = stack.enter_context(_reader(kafka, kafka.topics.incidents))
         clicks = traffic.clickstream
         while not stop.is_set() and (seconds is None or time.monotonic() - began < seconds):
             worker.check()
@@ -54,6 +58,8 @@ def run_demo(display: Display, port: int, seconds: float | None) -> None:
                 display.snapshot(snapshot)
             for alert in filter(None, map(alert_of, alerts.poll(0))):
                 display.alert(alert)
+            for incident in filter(None, map(incident_of, incidents.poll(0))):
+                display.incident(incident)
             display.progress(traffic.sent, clicks.happening(wall_time()))
             time.sleep(BEAT_SECONDS)
 

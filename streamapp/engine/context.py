@@ -28,6 +28,7 @@ class Context:
 
     def __post_init__(self) -> None:
         self.status_log = StatusLog(self.fetcher, self.config.kafka.topics.status)
+        self.committed_log = StatusLog(self.fetcher, self.config.kafka.topics.status, True)
         self.status_log.manifest = self.setup.manifest  # the embedded broker drops it in time
 
     async def manifest(self, least_revision: int, with_jobs: bool) -> Manifest:

@@ -1,6 +1,5 @@
 """The tables of `[lookups]`: loaded once in a process, and again whenever their files change."""
 
-import logging
 import os
 import stat
 import threading
@@ -12,79 +11,35 @@ from streamapp.config.lookups import Lookup
 from streamapp.errors import ConfigError, StreamappError
 from streamapp.events.tables.base import Table
 from streamapp.events.tables.csv_table import CsvTable
+from streamapp.events.watched import Watched
 
-log = logging.getLogger(__name__)
-
-_CHECK_SECONDS = 1.0
 #: A MaxMind database has this mark within so many bytes of its end.
 _MAXMIND_MARK, _MAXMIND_TAIL = b"\xab\xcd\xefMaxMind.com", 2**17
 
-#: What tells one state of a file from another. It is empty where there is no file.
-_Version = tuple[int, ...]
 
-
-class LookupTable:
-    """Any thread may call it. `clock` gives seconds."""
-
+class LookupTable(Watched[Table]):
     def __init__(self, lookup: Lookup, clock: Callable[[], float] = time.monotonic) -> None:
-        self._lookup, self._clock = lookup, clock
         self._columns: set[str] = set()
-        self._lock = threading.Lock()
-        self._loader: threading.Thread | None = None
-        #: The version that was last loaded or refused, and the one that the last check saw.
-        self._tried = self._seen = _version(lookup.file)
-        self._table = _load(lookup)
-        self._checked_at = clock()
+        super().__init__(lookup.file, f"The lookup {lookup.name}", lambda: _load(lookup), clock)
 
     def require(self, columns: Collection[str]) -> None:
         """Raises ConfigError for one that is lacking. No later file without them is used."""
         with self._lock:
             for column in columns:
-                self._table.check(column)
+                self._content.check(column)
             self._columns.update(columns)
 
     def get(self, keys: Texts, column: str) -> Texts:
-        """For each key, this column of its row, or no value. It never waits for a file to load."""
+        """For each key, this column of its row, or no value."""
         if column not in self._columns:
             self.require([column])
-        if self._clock() - self._checked_at >= _CHECK_SECONDS:
-            self._check_file()
-        return self._table.get(keys, column)
+        return self.current().get(keys, column)
 
-    def wait(self) -> None:
-        """Blocks until a load that has begun is over."""
-        if self._loader:
-            self._loader.join()
-
-    def _check_file(self) -> None:
-        with self._lock:
-            now = self._clock()
-            if now - self._checked_at < _CHECK_SECONDS:
-                return
-            before, self._seen, self._checked_at = self._seen, _version(self._lookup.file), now
-            is_loading = self._loader is not None and self._loader.is_alive()
-            if before == self._seen != self._tried and not is_loading:
-                self._loader = threading.Thread(
-                    target=self._reload, args=(before,), name="lookup", daemon=True
-                )
-                self._loader.start()
-
-    def _reload(self, version: _Version) -> None:
-        name, file = self._lookup.name, self._lookup.file
-        self._tried = version
-        try:
-            table = _load(self._lookup)
-            if table.is_empty() and not self._table.is_empty():
-                raise ConfigError(f"{file} has no rows")
-            with self._lock:
-                for column in self._columns:
-                    table.check(column)
-                if _version(file) == version:  # or else it was written to meanwhile
-                    self._table = table
-                    log.info("The lookup %s has read %s again", name, file)
-        except StreamappError as error:
-            if _version(file) == version:
-                log.warning("The lookup %s keeps its old table: %s", name, error)
+    def _accept(self, content: Table) -> None:
+        if content.is_empty() and not self._content.is_empty():
+            raise ConfigError(f"{self._file} has no rows")
+        for column in self._columns:
+            content.check(column)
 
 
 _tables: dict[tuple[str, str | None], LookupTable] = {}
@@ -104,14 +59,6 @@ def open_lookup(
     except StreamappError as error:
         raise ConfigError(f"lookups.{lookup.name}: {error}") from None
     return table
-
-
-def _version(file: str) -> _Version:
-    try:
-        status = os.stat(file)
-    except OSError:
-        return ()
-    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
 def _load(lookup: Lookup) -> Table:

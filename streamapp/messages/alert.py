@@ -1,7 +1,7 @@
 """A rule that fired for one key, window and item."""
 
 import hashlib
-from typing import Literal
+from typing import Any, Literal
 
 import msgspec
 
@@ -19,7 +19,7 @@ class Alert(msgspec.Struct):
     metric: str
     #: None unless the rule reads the items of a `top` or `prefixes` metric.
     item: str | None
-    #: In the threshold's unit: a share for `share_above`, and a ratio for `rise_above`.
+    #: In the threshold's unit: a share for `share_above`, and a ratio for a change.
     estimate: int | float
     lower: int | float
     upper: int | float
@@ -29,9 +29,14 @@ class Alert(msgspec.Struct):
     #: Whether the snapshot that set it off was the final, and how many events that counted.
     final: bool = True
     events: int = 0
-    #: What a share or a ratio is of: the metric's total, or the baseline's median.
+    #: What a share or a ratio is of: the metric's total, the metric `over`, or the baseline.
     base: int | float | None = None
     quantile: float | None = None
+    over: str | None = None
+    severity: str | None = None
+    #: `top` has the first items of the job's other metrics, and `before` the window before.
+    evidence: dict[str, Any] | None = None
+    link: str | None = None
     v: int = VERSION
     type: Literal["alert"] = "alert"
 

@@ -39,11 +39,12 @@ Cause = Literal[
     "held-back", "clock-still", "open-transaction",
     "throttled", "falling-behind", "expired", "truncated", "topic-replaced", "late", "rejected",
     "no-input", "all-filtered", "missing-field", "no-values", "record-times",
+    "coarse-rule", "rule-file", "learning",
 ]  # fmt: skip
 
 
 class Concern(msgspec.Struct, frozen=True):
-    """A warning."""
+    """A warning, or with the cause "learning" only a note."""
 
     #: A `Cause`, or one of a later release.
     cause: str
@@ -68,6 +69,8 @@ class JobStatus(msgspec.Struct):
     behind: int | UnsetType = UNSET
     #: From merge tasks: those of its worker's config.
     metrics: list[str] | UnsetType = UNSET
+    #: From fold tasks: the time of the first event that each `first_seen` rule was there for.
+    watched_from: dict[str, int] | UnsetType = UNSET
 
 
 class TaskStatus(msgspec.Struct, kw_only=True):

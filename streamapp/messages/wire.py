@@ -1,5 +1,7 @@
-"""What snapshots and alerts share: a plain msgpack map that starts with a version and a type."""
+"""What all results share: a plain msgpack map that starts with a version and a type."""
 
+import hashlib
+from collections.abc import Mapping
 from typing import Any, Generic, TypeVar
 
 import msgspec
@@ -19,6 +21,12 @@ class Foreign(StreamappError):
 class _Head(msgspec.Struct):
     v: int
     type: str = ""
+
+
+def key_id(key: Mapping[str, str | None]) -> int:
+    """A short name for a key that may be kilobytes long. It is the same on every worker."""
+    digest = hashlib.blake2b(msgspec.json.encode(key, order="sorted"), digest_size=8).digest()
+    return int.from_bytes(digest) >> 1
 
 
 def as_map(message: msgspec.Struct) -> dict[str, Any]:

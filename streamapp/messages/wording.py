@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
 
 from streamapp.messages.alert import Alert
+from streamapp.messages.incident import Incident
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -101,25 +102,67 @@ def _result_lines(report: Mapping[str, Any], items: int, decimals: int | None) -
     return [Line("?")]  # a kind of a later release
 
 
-def finding(alert: Alert) -> str:
-    """What was seen, such as `/login in pages is 31.0% of 4,000, above 20%`."""
+def _subject(alert: Alert) -> str:
     subject = alert.metric if alert.item is None else f"{alert.item} in {alert.metric}"
     if alert.quantile is not None:
-        subject = f"p{alert.quantile * 100:g} of {subject}"
-    bounds, limit = (alert.estimate, alert.lower, alert.upper), show_number(alert.threshold)
+        return f"p{alert.quantile * 100:g} of {subject}"
+    return subject if alert.over is None else f"{subject} / {alert.over}"
+
+
+def _unit(alert: Alert) -> str:
+    return {"share_above": "%", "rise_above": "x", "fall_below": "x"}.get(alert.test, "")
+
+
+def finding(alert: Alert) -> str:
+    """What was seen, such as `/login in pages is 31.0% of 4,000, above 20%`."""
+    subject, limit = _subject(alert), show_number(alert.threshold)
+    value = show_bounded(alert.estimate, alert.lower, alert.upper, _unit(alert))
     base = show_number(alert.base or 0)
+    if alert.test == "first_seen":
+        what = "the key" if alert.item is None else subject
+        return f"{what} is new, with {value if alert.metric else f'{value} events'}"
     if alert.test == "share_above":
-        share = show_bounded(*bounds, "%")
-        return f"{subject} is {share} of {base}, above {alert.threshold * 100:g}%"
-    if alert.test == "rise_above":
-        return f"{subject} is {show_bounded(*bounds, 'x')} its usual {base}, above {limit}x"
+        return f"{subject} is {value} of {base}, above {alert.threshold * 100:g}%"
+    if alert.test in ("rise_above", "fall_below"):
+        return f"{subject} is {value} its usual {base}, {alert.test[5:]} {limit}x"
     if alert.test == "below" and not alert.events:
         return f"no events any more, so {subject} is below {limit}"
-    so_far = "" if alert.final else " so far"
-    return f"{subject} is {show_bounded(*bounds)}{so_far}, {alert.test} {limit}"
+    return f"{subject} is {value}{'' if alert.final else ' so far'}, {alert.test} {limit}"
 
 
-def describe(alert: Alert) -> str:
-    """The whole alert in a sentence."""
-    where = " ".join(filter(None, (alert.job, show_key(alert.key))))
-    return f"{alert.rule} ({where}): {finding(alert)}, {show_span(alert.start, alert.end)}"
+def evidence_lines(alert: Alert) -> list[str]:
+    """What else stood out, such as `top pages: /login 1,100, / 203`."""
+    evidence, lines = alert.evidence or {}, []
+    if before := evidence.get("before"):
+        unit = "%" * (alert.test == "share_above")
+        value = show_bounded(before["estimate"], before["lower"], before["upper"], unit)
+        lines.append(f"the window before: {value}")
+    for metric, entries in evidence.get("top", {}).items():
+        listed = ", ".join(f"{entry['item']} {show_entry(entry)}" for entry in entries)
+        lines += [f"top {metric}: {listed}"] if listed else []
+    return lines
+
+
+def ending(incident: Incident) -> str:
+    """Such as `users is back to normal, after a peak of 4,100`."""
+    alert, peak = incident.alert, incident.peak
+    if alert.test == "first_seen":
+        return f"{'the key' if alert.item is None else _subject(alert)} is no longer new"
+    extreme = "low" if alert.test in ("below", "fall_below") else "peak"
+    shown = show_bounded(peak, peak, peak, _unit(alert))
+    return f"it is over for {_subject(alert)}, after a {extreme} of {shown}"
+
+
+def news(message: Alert | Incident) -> tuple[str, str]:
+    """What happened, and when."""
+    if isinstance(message, Alert):
+        return finding(message), show_span(message.start, message.end)
+    if message.state == "firing":
+        return finding(message.alert), f"since {show_time(message.since)}"
+    return ending(message), show_span(message.since, message.at)
+
+
+def describe(message: Alert | Incident) -> str:
+    """The whole of it in a sentence."""
+    where = " ".join(filter(None, (message.job, show_key(message.key))))
+    return f"{message.rule} ({where}): {', '.join(news(message))}"

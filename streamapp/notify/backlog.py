@@ -1,4 +1,4 @@
-"""The alerts that one webhook has not had yet: a consumer group on the alerts topic."""
+"""What one webhook has not had yet of the alerts or the incidents: a consumer group."""
 
 import logging
 import time
@@ -22,8 +22,8 @@ _ASK_SECONDS, _TRIES = 10.0, 12
 class Backlog:
     """Several processes may share one. Each method blocks for a moment, and is for one thread."""
 
-    def __init__(self, kafka: Kafka, webhook: str) -> None:
-        self._kafka, self._topic = kafka, kafka.topics.alerts
+    def __init__(self, kafka: Kafka, webhook: str, topic: str) -> None:
+        self._kafka, self._topic = kafka, topic
         self._group = f"{kafka.app}.notify.{webhook}"
         own = {
             "group.id": self._group,
@@ -35,13 +35,17 @@ class Backlog:
             "topic.metadata.refresh.interval.ms": 3000,  # it may start before the first worker
             "error_cb": Outage(kafka.bootstrap),
         }
-        self._bookmarks = Bookmarks(kafka, webhook)
+        self._bookmarks = Bookmarks(kafka, webhook, topic)
         self._consumer = Consumer(consumer_settings(kafka) | own)
         self._consumer.subscribe([self._topic], on_assign=self._assigned)
         self._quiet_until = 0.0
         #: Grows whenever the group moves, after which reading starts at the committed offsets.
         self._generation = 0
         self._webhook = webhook
+
+    def is_ours(self) -> bool:
+        """False while another notifier delivers."""
+        return any(each.partition == 0 for each in self._consumer.assignment())
 
     def take(self) -> Record | None:
         message = self._poll()

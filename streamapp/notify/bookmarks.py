@@ -29,7 +29,8 @@ class Bookmark(msgspec.Struct):
 class Bookmarks:
     """A user who may not use the status topic goes without them, after a warning."""
 
-    def __init__(self, kafka: Kafka, webhook: str) -> None:
+    def __init__(self, kafka: Kafka, webhook: str, topic: str) -> None:
+        self._topic = topic
         self._kafka, self._webhook, self._warned = kafka, webhook, False
         self._producer = Producer(confluent_settings(kafka) | {"enable.idempotence": True})
 
@@ -54,7 +55,7 @@ class Bookmarks:
         if stored is None:
             return None
         mark = versions.unpack("notifier's bookmark", _VERSION, stored, Bookmark)
-        with Reader(kafka, kafka.topics.alerts) as reader:  # which may have been made again
+        with Reader(kafka, self._topic) as reader:  # which may have been made again
             return min(mark.offset, reader.at_time(mark.at + 1)[partition])
 
     def _key(self, partition: int) -> bytes:

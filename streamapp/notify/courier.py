@@ -1,4 +1,4 @@
-"""Takes alerts to one webhook in order, and moves on only once it has accepted each."""
+"""Takes alerts or incidents to one webhook in order, each once it has accepted the last."""
 
 import asyncio
 import logging
@@ -10,9 +10,8 @@ from typing import Protocol
 
 from streamapp.config.notify import Webhook
 from streamapp.kafka.reader import Record
-from streamapp.messages.alert import Alert
 from streamapp.messages.wire import Foreign
-from streamapp.notify.payloads import withheld
+from streamapp.notify.payloads import Message, withheld
 from streamapp.notify.webhook import Failure
 from streamapp.queries.feed import alert_of
 
@@ -47,18 +46,21 @@ class Courier:
         self,
         webhook: Webhook,
         queue: Queue,
-        post: Callable[[Alert], Awaitable[Failure | None]],
+        post: Callable[[Message], Awaitable[Failure | None]],
         stopping: asyncio.Event,
         clock: Callable[[], float] = time.monotonic,
+        read: Callable[[Record], Message | None] = alert_of,
     ) -> None:
         self._webhook, self._queue, self._post = webhook, queue, post
-        self._stopping, self._clock = stopping, clock
+        self._stopping, self._clock, self._read = stopping, clock, read
         #: The webhook is left alone until then, whichever alert is next.
         self._not_before = 0.0
 
-    async def run(self, since: int = 0) -> None:
-        """Alerts that were published before `since`, in epoch ms, are passed over."""
+    async def run(self, since: int = 0, chore: Callable[[], Awaitable[None]] | None = None) -> None:
+        """Those from before `since`, in epoch ms, are passed over. A `chore` runs between two."""
         while not self._stopping.is_set():
+            if chore:
+                await chore()
             record = await asyncio.to_thread(self._queue.take)
             if record is None:
                 continue
@@ -66,37 +68,36 @@ class Courier:
             if alert is None or await self._deliver(alert):
                 await asyncio.to_thread(self._queue.done, record)
 
-    def _alert_in(self, record: Record) -> Alert | None:
+    def _alert_in(self, record: Record) -> Message | None:
         try:
-            alert = alert_of(record)
+            alert = self._read(record)
         except Foreign as error:
             log.warning("%s", error)
             return None
-        rules = self._webhook.rules
-        return alert if alert and (not rules or alert.rule in rules) else None
+        return alert if alert and self._webhook.takes(alert.rule, alert.severity) else None
 
-    async def _deliver(self, alert: Alert) -> bool:
+    async def _deliver(self, alert: Message) -> bool:
         """False if it is left to whoever reads the record next."""
-        name, refusals = self._webhook.name, 0
+        name, refusals, what = self._webhook.name, 0, f"{alert.type} {alert.id}"
         for failures in count(1):
             if not await self._wait():
                 break
             failure = await self._post(alert)
             if failure is None:
-                log.info("Delivered the alert %s of %s to %s.", alert.id, alert.rule, name)
+                log.info("Delivered the %s of %s to %s.", what, alert.rule, name)
                 return True
             refusals = refusals + 1 if failure.status in _REFUSALS else 0
             bare = withheld(alert)
             if refusals >= _PATIENCE and not failure.retry_after and bare != alert:
                 failure = await self._post(bare)
             if failure is None:
-                log.warning("%s took the alert %s only without its key and item.", name, alert.id)
+                log.warning("%s took the %s only without its key and item.", name, what)
                 return True
             seconds = backoff(failures, failure.retry_after)
             self._not_before = self._clock() + seconds
             log.warning(
-                "Cannot deliver the alert %s to %s: %s. Trying again in %.1f s.",
-                *(alert.id, name, failure.cause, seconds),
+                "Cannot deliver the %s to %s: %s. Trying again in %.1f s.",
+                *(what, name, failure.cause, seconds),
             )
         return False
 

@@ -12,10 +12,14 @@ from streamapp.config.section import suggestion
 from streamapp.errors import ConfigError
 from streamapp.instants import wall_time
 from streamapp.kafka.clients import require_broker
+from streamapp.kafka.reader import Record
 from streamapp.messages.alert import Alert
 from streamapp.notify.backlog import Backlog
 from streamapp.notify.courier import Courier
+from streamapp.notify.refresher import Refresher
 from streamapp.notify.webhook import Failure, open_session, post
+from streamapp.queries.feed import alert_of, incident_of
+from streamapp.queries.incidents import Firing
 
 
 def check_webhooks(config: Config) -> None:
@@ -27,6 +31,10 @@ def check_webhooks(config: Config) -> None:
             if rule not in known:
                 advice = suggestion(rule, known) if known else "no job has one"
                 raise ConfigError(f"notify.{webhook.name}.rules: no rule is {rule!r}; {advice}")
+        severities = {rule.severity for job in config.jobs for rule in job.alerts if rule.severity}
+        for severity in set(webhook.severities) - severities:
+            advice = suggestion(severity, severities) if severities else "no rule has one"
+            raise ConfigError(f"notify.{webhook.name}.severities: none is {severity!r}; {advice}")
 
 
 async def deliver_alerts(config: Config, skip_backlog: bool) -> None:
@@ -34,7 +42,7 @@ async def deliver_alerts(config: Config, skip_backlog: bool) -> None:
     since = wall_time() if skip_backlog else -1
     require_broker(config.kafka)
     loop, stopping = asyncio.get_running_loop(), asyncio.Event()
-    loop.set_default_executor(ThreadPoolExecutor(2 * len(config.notify) + 1))
+    loop.set_default_executor(ThreadPoolExecutor(4 * len(config.notify) + 1))
 
     def stop() -> None:
         stopping.set()
@@ -45,18 +53,30 @@ async def deliver_alerts(config: Config, skip_backlog: bool) -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         loop.add_signal_handler(number, stop)
 
-    async def serve(webhook: Webhook) -> None:
-        backlog = Backlog(config.kafka, webhook.name)
+    # A rule with incidents is told of by those alone.
+    told = {(job.name, rule.name) for job in config.jobs for rule in job.alerts if rule.incident}
+
+    def plain_alert(record: Record) -> Alert | None:
+        alert = alert_of(record)
+        return alert if alert and (alert.job, alert.rule) not in told else None
+
+    async def serve(webhook: Webhook, topic: str) -> None:
+        of_alerts, chore = topic == config.kafka.topics.alerts, None
+        backlog = Backlog(config.kafka, webhook.name + ":incidents" * (not of_alerts), topic)
         try:
             async with open_session() as session:
-                await Courier(webhook, backlog, partial(post, session, webhook), stopping).run(
-                    since
-                )
+                send = partial(post, session, webhook)
+                if webhook.format == "alertmanager" and not of_alerts:
+                    chore = Refresher(webhook, Firing(config.kafka), backlog.is_ours, send)
+                read = plain_alert if of_alerts else incident_of
+                await Courier(webhook, backlog, send, stopping, read=read).run(since, chore)
         finally:
             stopping.set()
             await asyncio.to_thread(backlog.close)
 
-    for outcome in await asyncio.gather(*map(serve, config.notify), return_exceptions=True):
+    topics = [config.kafka.topics.alerts, *filter(None, [config.kafka.topics.incidents])]
+    couriers = (serve(webhook, topic) for webhook in config.notify for topic in topics)
+    for outcome in await asyncio.gather(*couriers, return_exceptions=True):
         if outcome is not None:
             raise outcome
 

@@ -15,8 +15,8 @@ import msgspec
 
 from streamapp.config.notify import Webhook
 from streamapp.instants import wall_time
-from streamapp.messages.alert import Alert
-from streamapp.notify.payloads import payload
+from streamapp.messages.incident import Incident
+from streamapp.notify.payloads import Message, payload
 
 _LONGEST_RETRY_AFTER = 3600.0
 
@@ -33,18 +33,25 @@ def open_session() -> aiohttp.ClientSession:
     return aiohttp.ClientSession(trust_env=True, cookie_jar=aiohttp.DummyCookieJar())
 
 
-async def post(session: aiohttp.ClientSession, webhook: Webhook, alert: Alert) -> Failure | None:
+async def post(
+    session: aiohttp.ClientSession, webhook: Webhook, message: Message, *more: Message
+) -> Failure | None:
+    """Only Alertmanager takes several at once."""
+    body = payload(webhook, message, now := wall_time())
+    for each in more:
+        body += payload(webhook, each, now)
+    name = f"{message.id}-{message.state}" if isinstance(message, Incident) else message.id
     headers = {
         "Content-Type": "application/json",
         "User-Agent": "faust-sketches",
-        "Idempotency-Key": re.sub(r"[^\w-]", "", alert.id, flags=re.ASCII),
+        "Idempotency-Key": re.sub(r"[^\w-]", "", name, flags=re.ASCII),
     }
     if webhook.authorization:
         headers["Authorization"] = webhook.authorization
     try:
         async with session.post(
             webhook.url,
-            data=msgspec.json.encode(payload(webhook.format, alert, wall_time())),
+            data=msgspec.json.encode(body),
             headers=headers,
             # One that is followed turns into a GET, whose 200 would pass for a delivery.
             allow_redirects=False,

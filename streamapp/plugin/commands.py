@@ -12,7 +12,7 @@ from streamapp.cli import COMMANDS, Commands
 from streamapp.config.model import Config
 from streamapp.plugin.internals import host
 
-_OFFERED = ("check", "status", "tail", "query", "notify", "reset")
+_OFFERED = ("check", "status", "tail", "query", "backtest", "blocklist", "notify", "reset")
 
 #: Gives a plugin's config. Its argument says whether it may ask the cluster.
 Configure = Callable[[bool], Config]

@@ -19,6 +19,7 @@ from streamapp.plugin.internals import host
 from streamapp.plugin.services import hook_into
 from streamapp.plugin.thread import run_aside
 from streamapp.queries.api import Results, query
+from streamapp.queries.incidents import incidents_topic
 from streamapp.web.server import application
 from streamapp.worker.wiring import Worker
 
@@ -44,6 +45,12 @@ class Plugin:
     def alerts(self) -> Any:
         """A Faust topic of `streamapp.Alert`."""
         return self._output(outputs.alerts, "alerts")
+
+    @cached_property
+    def incidents(self) -> Any:
+        """A Faust topic of `streamapp.Incident`. Raises ConfigError if no rule has incidents."""
+        incidents_topic(self._given.kafka)
+        return self._output(outputs.incidents, "incidents")
 
     @cached_property
     def snapshots(self) -> Any:

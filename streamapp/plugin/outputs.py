@@ -1,4 +1,4 @@
-"""The app's snapshots and alerts as Faust topics of typed messages."""
+"""The app's results as Faust topics of typed messages."""
 
 import logging
 from collections.abc import Callable
@@ -8,7 +8,7 @@ import faust
 from faust.exceptions import ValueDecodeError
 
 from streamapp.errors import StreamappError
-from streamapp.messages import alert, snapshot
+from streamapp.messages import alert, incident, snapshot
 from streamapp.messages.results import LoadedSnapshot, load
 from streamapp.messages.wire import Foreign
 from streamapp.plugin.internals.host import UNWANTED, SievedTopic
@@ -40,6 +40,10 @@ class _Reading(faust.Schema):  # type: ignore[misc,type-arg,unused-ignore]
 
 def alerts(app: Any, name: str) -> Any:
     return _topic(app, name, alert.Alert, lambda message: alert.decode(message.value))
+
+
+def incidents(app: Any, name: str) -> Any:
+    return _topic(app, name, incident.Incident, lambda message: incident.decode(message.value))
 
 
 def snapshots(app: Any, name: str) -> Any:

@@ -1,7 +1,7 @@
 """`streamapp.simulate`: a job and its rules over some events, with no broker. It is for tests."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from itertools import chain
 from typing import Any, NamedTuple
@@ -19,6 +19,7 @@ from streamapp.events.decoder import Decoder
 from streamapp.events.times import parse_time
 from streamapp.instants import wall_time
 from streamapp.messages.alert import Alert
+from streamapp.messages.incident import Incident
 from streamapp.messages.results import LoadedSnapshot, load
 from streamapp.queries.arguments import ConfigSource
 
@@ -40,6 +41,7 @@ class Simulation:
     alerts: list[Alert]
     #: What a worker would have sent to the dead letters.
     rejected: list[Rejected]
+    incidents: list[Incident] = field(default_factory=list)
 
 
 def simulate(
@@ -99,6 +101,8 @@ def outcome(
         for message in offline.results():
             if isinstance(message, Alert):
                 found.alerts.append(message)
+            elif isinstance(message, Incident):
+                found.incidents.append(message)
             else:
                 found.snapshots.append(load(message))
     faults = [f"Job {r.job} rejected event {r.place}: {r.detail}." for r in found.rejected[:1]]

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from streamapp.config.model import Config, Job
+from streamapp.config.model import Config, Job, Rule
 from streamapp.config.section import suggestion
 from streamapp.errors import ConfigError
 from streamapp.messages.wire import Key
@@ -22,6 +22,18 @@ def find_job(config: Config, name: str | None) -> Job:
     if name not in jobs:
         raise ConfigError(f"There is no job {name!r}; {suggestion(name, jobs)}")
     return jobs[name]
+
+
+def find_rules(config: Config, job: str | None, name: str | None) -> list[tuple[Job, Rule]]:
+    """At least one. None stands for all jobs, or all their rules."""
+    jobs = config.jobs if job is None else [find_job(config, job)]
+    if not (rules := [(each, rule) for each in jobs for rule in each.alerts]):
+        raise ConfigError("There are no rules. Add one under [[jobs.alerts]].")
+    if not (named := [pair for pair in rules if name in (None, pair[1].name)]):
+        raise ConfigError(
+            f"There is no rule {name!r}; {suggestion(name, (r.name for _, r in rules))}"
+        )
+    return named
 
 
 def parse_key(pairs: Iterable[str]) -> Key:

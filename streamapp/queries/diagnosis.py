@@ -37,6 +37,8 @@ class JobReport:
     #: What holds the next window open, in a sentence.
     waits_for: str | None
     warnings: list[Concern]
+    #: Sentences about rules that have too little history. Nothing is wrong.
+    learning: list[str]
 
 
 @dataclass(frozen=True)
@@ -93,6 +95,8 @@ def _report(scene: Scene, job: Job) -> JobReport:
     if any(concern.cause == "throttled" for concern in found):
         found = [concern for concern in found if concern.cause != "no-worker"]
     found += symptoms.of_folds(job, folds, tally, whole)
+    learning = [concern.text for concern in found if concern.cause == "learning"]
+    found = [concern for concern in found if concern.cause != "learning"]
     warnings = [*{concern.cause: concern for concern in reversed(found)}.values()]
     warnings.sort(key=lambda each: (each.cause != "stopped", each.cause not in STUCK, each.cause))
     causes = {concern.cause for concern in warnings}
@@ -106,6 +110,7 @@ def _report(scene: Scene, job: Job) -> JobReport:
         published=published,
         waits_for=symptoms.waits_for(job, [each.now for each in folds], published),
         warnings=[msgspec.structs.replace(concern, job=job.name) for concern in warnings],
+        learning=[max(learning, key=len)] if learning else [],
     )
 
 

@@ -8,7 +8,7 @@ from typing import TypeVar
 from streamapp.config.cluster import Kafka
 from streamapp.errors import StreamappError
 from streamapp.kafka.reader import MissingTopic, Reader, Record
-from streamapp.messages import alert, snapshot
+from streamapp.messages import alert, incident, snapshot
 
 log = logging.getLogger(__name__)
 
@@ -75,6 +75,11 @@ def snapshot_of(
 
 def alert_of(record: Record, job: str | None = None) -> alert.Alert | None:
     found = _decoded(record, alert.decode)
+    return found if found and job in (None, found.job) else None
+
+
+def incident_of(record: Record, job: str | None = None) -> incident.Incident | None:
+    found = _decoded(record, incident.decode)
     return found if found and job in (None, found.job) else None
 
 

@@ -76,6 +76,10 @@ class Finals:
         bound = bound if first is None else min(bound, first)
         return None if follows_older_run or bound < since else bound
 
+    def offset_of(self, partition: int, end: int) -> int:
+        """At or shortly before the first final that ends no earlier."""
+        return self._locate(partition, self._beginnings[partition], end)
+
     def read(
         self, partition: int, wanted: Callable[[int], int | None], first: int, key: Key
     ) -> Iterator[Snapshot]:

@@ -89,7 +89,7 @@ def check(job: Job, question: Question, now: int) -> Checked:
 
 
 def _side(job: Job, side: Question | Versus, now: int) -> Side:
-    start, end = _moment(job, side.start, now), _moment(job, side.end, now)
+    start, end = moment(job, side.start, now), moment(job, side.end, now)
     if start is not None and end is not None:
         Windows(job).require_one(start, end)
     for name in side.key:
@@ -106,19 +106,19 @@ def _text(value: object) -> str | None:
         raise ConfigError(f"The value {value!r} {error}.") from None
 
 
-def _moment(job: Job, moment: Moment | None, now: int) -> int | None:
+def moment(job: Job, given: Moment | None, now: int) -> int | None:
     """Epoch milliseconds, from any time that an event may have, "now", or a duration ago."""
-    if moment is None:
+    if given is None:
         return None
-    if isinstance(moment, str) and not moment.isdecimal():
-        if moment.lower() == "now":
+    if isinstance(given, str) and not given.isdecimal():
+        if given.lower() == "now":
             return now
         with suppress(ValueError):
-            return now - parse_duration(moment.removeprefix("-").removesuffix("ago"))
+            return now - parse_duration(given.removeprefix("-").removesuffix("ago"))
     try:
-        return time_reader(Reading(timezone=job.reading.timezone))(moment)
+        return time_reader(Reading(timezone=job.reading.timezone))(given)
     except ValueError:
         raise ConfigError(
-            f"{moment!r} is not a time. Write 2026-03-01, 2026-03-01T12:00:00Z, an epoch time, "
+            f"{given!r} is not a time. Write 2026-03-01, 2026-03-01T12:00:00Z, an epoch time, "
             "now, or how long ago, such as 2h."
         ) from None

@@ -1,4 +1,4 @@
-"""`streamapp.subscribe`: snapshots or alerts as Python objects, with `for` or `async for`."""
+"""`streamapp.subscribe`: an app's results as Python objects, with `for` or `async for`."""
 
 import asyncio
 import threading
@@ -7,11 +7,14 @@ from collections.abc import Callable
 from typing import Any, Generic, Literal, Self, TypeVar, overload
 
 from streamapp.config.load import load_config
+from streamapp.errors import ConfigError
 from streamapp.kafka.reader import Record
 from streamapp.messages.alert import Alert
+from streamapp.messages.incident import Incident
 from streamapp.messages.results import LoadedSnapshot, load
 from streamapp.queries.arguments import ConfigSource, find_job
-from streamapp.queries.feed import Feed, alert_of, snapshot_of
+from streamapp.queries.feed import Feed, alert_of, incident_of, snapshot_of
+from streamapp.queries.incidents import incidents_topic
 
 T = TypeVar("T")
 
@@ -96,6 +99,7 @@ def subscribe(
     config: ConfigSource,
     *,
     alerts: Literal[False] = False,
+    incidents: Literal[False] = False,
     job: str | None = None,
     finals: bool = False,
     from_beginning: bool = False,
@@ -116,17 +120,30 @@ def subscribe(
 ) -> Subscription[Alert]: ...
 
 
+@overload
+def subscribe(
+    config: ConfigSource,
+    *,
+    incidents: Literal[True],
+    job: str | None = None,
+    from_beginning: bool = False,
+    until_end: bool = False,
+    bootstrap: str | None = None,
+) -> Subscription[Incident]: ...
+
+
 def subscribe(
     config: ConfigSource,
     *,
     alerts: bool = False,
+    incidents: bool = False,
     job: str | None = None,
     finals: bool = False,
     from_beginning: bool = False,
     until_end: bool = False,
     bootstrap: str | None = None,
 ) -> Subscription[Any]:
-    """The app's snapshots, or its alerts, from now on.
+    """The app's snapshots, or its alerts, or its incidents, from now on.
 
     `job` keeps one job's, and `finals` leaves out the partials. `from_beginning` starts with all
     that the topic holds; `until_end` does so too, and then stops. No position is stored.
@@ -135,7 +152,12 @@ def subscribe(
     if job is not None:
         find_job(loaded, job)
     topic = loaded.kafka.topics.alerts if alerts else loaded.kafka.topics.snapshots
+    if incidents and alerts:
+        raise ConfigError("Ask for alerts or for incidents, not both.")
+    topic = incidents_topic(loaded.kafka) if incidents else topic
     feed = Feed(loaded.kafka, topic, from_beginning=from_beginning, until_end=until_end)
+    if incidents:
+        return Subscription(feed, lambda record: incident_of(record, job))
     if alerts:
         return Subscription(feed, lambda record: alert_of(record, job))
     return Subscription(feed, lambda r: (found := snapshot_of(r, job, finals)) and load(found))

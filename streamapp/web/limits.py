@@ -6,7 +6,7 @@ from aiohttp.typedefs import Handler, Middleware
 from streamapp.web.access import PROBES
 
 #: How many requests may be in hand at once, by the first part of their paths.
-AT_ONCE = {"query": 4, "metrics": 4, "dashboard": 16}
+AT_ONCE = {"query": 4, "blocklist": 4, "metrics": 4, "dashboard": 16}
 _OTHERS_AT_ONCE = 64
 
 

@@ -16,14 +16,13 @@ from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler
 
 from streamapp.config.model import Config
-from streamapp.config.web import Web
+from streamapp.config.web import DEFAULT_PORT, Web, http_address
 from streamapp.errors import StreamappError
 from streamapp.messages.status import Concern, TaskStatus
 from streamapp.web import access, limits
+from streamapp.web.blocklist import Blocklists
 from streamapp.web.dashboard.routes import Dashboard
 from streamapp.web.query import Queries
-
-DEFAULT_PORT = 6066
 
 log = logging.getLogger(__name__)
 # aiohttp quotes a malformed request in its log, and the line may be the one with the token.
@@ -47,6 +46,7 @@ def application(
     app.router.add_get("/readyz", _probe(ready, "ready"))
     app.router.add_get("/metrics", _metrics(tasks, ready, warnings))
     Queries(config).add_to(app)
+    Blocklists(config).add_to(app)
     Dashboard(config, warnings).add_to(app)
     if prefix:  # the page finds its files relative to an address that ends in a slash
 
@@ -99,9 +99,7 @@ async def _listen(runner: web.AppRunner, settings: Web) -> str:
             f"cannot listen on {settings.host} port {port}: {cause}; "
             "choose another with --port, or with host and port under [web]"
         ) from None
-    host, port = runner.addresses[0][:2]
-    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
-    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+    return http_address(*runner.addresses[0][:2])
 
 
 def _probe(holds: Callable[[], bool], word: str) -> Handler:

@@ -1,3 +1,6 @@
+import numpy as np
+from numpy.typing import NDArray
+
 from sketches.columns import Groups, Ints, Texts
 
 class KeyIndex:
@@ -12,3 +15,6 @@ class KeyIndex:
 
 def crc32_of_each(keys: Texts, seed: int) -> Ints:
     """`zlib.crc32(key, seed)` of each row."""
+
+def ids_of_each(keys: Texts, seed: int) -> NDArray[np.uint64]:
+    """That in the upper half, and another hash in the lower. They are stored, and never change."""

@@ -215,3 +215,19 @@ def crc32_of_each(keys, uint32_t seed):
             crc = (crc >> 8) ^ CRC_OF_BYTE[<uint8_t>crc ^ text[i]]
         out[row] = <uint32_t>~crc
     return result
+
+
+def ids_of_each(keys, uint32_t seed):
+    cdef Column column = column_of(keys)
+    result = crc32_of_each(keys, seed).view(np.uint64)
+    cdef uint64_t* out = <uint64_t*>address(result, 8, column.rows)
+    cdef const uint8_t* text
+    cdef Py_ssize_t row, i
+    cdef uint64_t state
+    for row in range(column.rows):
+        state, text = 1, text_at(&column, row)
+        for i in range(column.lengths[row]):
+            state = (state ^ text[i]) * 0x9E3779B97F4A7C15ULL
+            state ^= state >> 32
+        out[row] = out[row] << 32 | <uint32_t>state
+    return result

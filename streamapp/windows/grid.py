@@ -54,6 +54,14 @@ class Grid:
     def panes(self, window: int) -> range:
         return range(window * self.step, window * self.step + self.size)
 
+    def span(self, window: int) -> tuple[EventTime, EventTime]:
+        """Its start and its end."""
+        panes = self.panes(window)
+        return self.edge(panes.start), self.edge(panes.stop)
+
+    def window_from(self, start: int) -> int:
+        return self.pane_of(start) // self.step
+
     def first_window(self, pane: int) -> int:
         """The earliest window that holds the pane."""
         return (pane - self.size) // self.step + 1

@@ -50,9 +50,9 @@ class Merger:
         self._layout = layout or Layout(job)
         self._pages = Pages(rows, prefix, self._layout, codec.hash_seed(job), progress.depth)
         self._sliding = Sliding(self._pages, scratch, prefix)
-        #: A `below` rule needs an empty final for each key that falls silent, so the panes that
-        #: a window has just left behind are kept for one more step.
-        self._memory = self._grid.step if any(r.test == "below" for r in job.alerts) else 0
+        #: A rule on low values needs an empty final for each key that falls silent, so the panes
+        #: that a window has just left behind are kept for one more step.
+        self._memory = self._grid.step if any(r.falls for r in job.alerts) else 0
         self._fullest = 0.0
 
     @property

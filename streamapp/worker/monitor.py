@@ -27,6 +27,7 @@ class Monitor:
         #: Each names its job. The list is replaced and never changed, so any thread may read it.
         self.warnings: list[Concern] = []
         self._logged: dict[tuple[str | None, str], float] = {}
+        self._learning: set[str] = set()
         self._partitions: dict[str, int] = {}
 
     def waiting(self, error: Unreachable) -> None:
@@ -57,7 +58,12 @@ class Monitor:
                 trails = [] if stale else statuses.trails()
                 known = statuses.manifest, trails, self._partitions
                 scene = Scene(config, *known, wall_time(), settled, context.concerns())
-                self._show([each for report in diagnose(scene) for each in report.warnings])
+                reports = diagnose(scene)
+                self._show([each for report in reports for each in report.warnings])
+                for report in reports:
+                    if report.learning and report.name not in self._learning:
+                        self._learning.add(report.name)
+                        log.info("%s", *report.learning)
                 if reading.done():
                     reading.result()
                     read_at = now

@@ -13,6 +13,7 @@ from streamapp.agents.alert import alert
 from streamapp.agents.fold import fold
 from streamapp.agents.merge import merge
 from streamapp.agents.source import Source
+from streamapp.alerts.thresholds import Thresholds
 from streamapp.catalog import topics
 from streamapp.catalog.setup import set_up, until_reached, until_topics_change
 from streamapp.config.expressions import where_warnings
@@ -68,6 +69,8 @@ class Worker:
             for job in self._config.jobs:
                 for warning in where_warnings(job):
                     log.warning("%s", warning)
+            if "alert" in self._agents:  # a rule's file is checked now, and outlives any runner
+                self._held = await asyncio.to_thread(self._thresholds)
             options = options_within(self._config.memory)
             while True:  # once more whenever a topic comes, goes or is made again
                 setup = await until_reached(
@@ -80,6 +83,9 @@ class Worker:
                 async with fetcher:
                     faust = FaustApp(config.kafka, self._data_dir, options)
                     await self._work(Context(config, setup, fetcher, faust))
+
+    def _thresholds(self) -> list[Thresholds]:
+        return [Thresholds(job, rule) for job in self._config.jobs for rule in job.alerts]
 
     def _roles(self, context: Context) -> list[Role]:
         config, names = context.config, context.config.kafka.topics

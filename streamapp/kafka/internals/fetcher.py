@@ -124,6 +124,11 @@ class Fetcher:
     def partitions(self, topic: str) -> int:
         return len(self.client.cluster.partitions_for_topic(topic) or ())
 
+    async def follow(self, topic: str) -> bool:
+        """Keep one more topic's leaders at hand. Returns whether it is there for this user."""
+        await self.client.add_topic(topic)
+        return bool(self.partitions(topic))
+
     def outage(self) -> str | None:
         """What has kept a request waiting for some seconds, unless that is a quota."""
         cluster, addresses, refusals = self.client.cluster, set(), []
@@ -159,8 +164,8 @@ class Fetcher:
     async def earliest(self, topic: str, partition: int) -> int:
         return await self._offset(topic, partition, _EARLIEST)
 
-    async def latest(self, topic: str, partition: int) -> int:
-        return await self._offset(topic, partition, _LATEST)
+    async def latest(self, topic: str, partition: int, committed: bool = True) -> int:
+        return await self._offset(topic, partition, _LATEST, committed)
 
     async def end_of_epoch(self, topic: str, partition: int, epoch: int) -> int | None:
         """Where the records of that leader epoch end in the present leader's log, if it knows."""
@@ -177,9 +182,9 @@ class Fetcher:
 
         return await self._until_answered(TopicPartition(topic, partition), ask)
 
-    async def _offset(self, topic: str, partition: int, which: int) -> int:
+    async def _offset(self, topic: str, partition: int, which: int, committed: bool = True) -> int:
         async def ask(leader: int) -> int:
-            request = OffsetRequest(-1, 1, [(topic, [(partition, which)])])
+            request = OffsetRequest(-1, int(committed), [(topic, [(partition, which)])])
             _, code, _, offset, *_ = (await self.client.send(leader, request)).topics[0][1][0]
             if code:
                 raise errors.for_code(code)()

@@ -1,4 +1,4 @@
-"""All that the page shows, and the three threads that keep it current while someone looks."""
+"""All that the page shows, and the threads that keep it current while someone looks."""
 
 import logging
 import sqlite3
@@ -12,10 +12,13 @@ from streamapp.errors import StreamappError
 from streamapp.instants import wall_time
 from streamapp.kafka.reader import Reader, Record
 from streamapp.messages import alert
-from streamapp.messages.wording import finding
+from streamapp.messages.incident import Incident
+from streamapp.messages.wire import key_id
+from streamapp.messages.wording import ending, evidence_lines, finding
 from streamapp.web.dashboard import statuses
-from streamapp.web.dashboard.figures import DRAWN, key_id
+from streamapp.web.dashboard.figures import DRAWN
 from streamapp.web.dashboard.health import Health
+from streamapp.web.dashboard.incidents import IncidentList
 from streamapp.web.dashboard.pace import Pace
 from streamapp.web.dashboard.records import readable
 from streamapp.web.dashboard.snapshots import Snapshots
@@ -44,6 +47,9 @@ class Board:
             topics.alerts: self._read_alerts,
             topics.status: self._read_statuses,
         }
+        self._incidents = IncidentList()
+        if topics.incidents:
+            parts[topics.incidents] = self._read_incidents
         self._loading = dict.fromkeys(parts, True)
         self._problems: dict[str, str | None] = dict.fromkeys(parts)
         self._threads = [
@@ -66,6 +72,8 @@ class Board:
             "app": self._config.kafka.app,
             "jobs": [self._job(job) for job in self._config.jobs],
             "alerts": [_alert(at, each) for at, each in self._alerts],
+            "incidents": [_incident(each) for each in self._incidents.shown],
+            "firing": self._incidents.firing,
             "loading": any(self._loading.values()),
             "problem": next(filter(None, self._problems.values()), None),
         }
@@ -83,7 +91,11 @@ class Board:
                 {"name": each.name, "kind": each.metric.kind, "drawn": each.metric.kind in DRAWN}
                 for each in job.metrics
             ],
-            "rules": job.alerts,
+            "rules": [
+                {name: getattr(rule, name) for name in ("name", "metric", "test", "threshold")}
+                | {"plain": not (rule.over or rule.overrides or rule.overrides_file)}
+                for rule in job.alerts
+            ],
             "health": self._health.of(job, wall_time()) if known else None,
         }
 
@@ -115,16 +127,21 @@ class Board:
                 self._loading[live.topic] = snapshots.loading
 
     def _read_alerts(self, reader: Reader) -> None:
+        self._follow(reader, 4 * ALERTS, self._add_alerts)  # a transaction's marker has an offset
+
+    def _read_incidents(self, reader: Reader) -> None:
+        self._follow(reader, 2**63, self._incidents.add)
+
+    def _follow(self, reader: Reader, back: int, add: Callable[[list[Record]], None]) -> None:
         firsts, ends = reader.beginnings(), reader.ends()
-        # Each transaction's marker takes an offset too.
-        reader.seek({p: max(firsts[p], end - 4 * ALERTS) for p, end in ends.items()}, ends)
+        reader.seek({p: max(firsts[p], end - back) for p, end in ends.items()}, ends)
         while not self._pace.stopped:
             if reader.finished:
                 self._loading[reader.topic] = False
                 reader.seek(ends)
             if records := reader.poll(0.25):
                 with self._pace.turn():
-                    self._add_alerts(records)
+                    add(records)
 
     def _add_alerts(self, records: list[Record]) -> None:
         new = [(r.timestamp, found) for r in records if (found := readable(alert.decode, r))]
@@ -136,10 +153,17 @@ class Board:
             self._loading[reader.topic] = not enough
 
 
+def _incident(incident: Incident) -> dict[str, Any]:
+    shown = _alert(incident.at, incident.alert) | {"state": incident.state, "since": incident.since}
+    resolved = {"finding": ending(incident), "evidence": []}
+    return shown if incident.state == "firing" else shown | resolved
+
+
 def _alert(published: int, fired: alert.Alert) -> dict[str, Any]:
     return {
         **{name: getattr(fired, name) for name in ("job", "rule", "key", "start", "end", "metric")},
         "key_id": f"{key_id(fired.key):x}",
         "at": published,
         "finding": finding(fired),
+        "evidence": evidence_lines(fired),
     }

@@ -1,6 +1,5 @@
 """One number for each metric of a snapshot: what the dashboard sorts by and draws."""
 
-import hashlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -35,9 +34,3 @@ def figure(report: Mapping[str, Any] | None) -> Figure | None:
     if report["kind"] == "frequency":
         return Figure(report["total"], report["total"], report["total"])
     return None
-
-
-def key_id(key: Mapping[str, str | None]) -> int:
-    """A short name for a key that may be kilobytes long. It is the same on every worker."""
-    digest = hashlib.blake2b(msgspec.json.encode(key, order="sorted"), digest_size=8).digest()
-    return int.from_bytes(digest) >> 1

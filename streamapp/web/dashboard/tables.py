@@ -13,7 +13,8 @@ import msgspec
 
 from streamapp.config.model import Job
 from streamapp.messages.snapshot import Snapshot
-from streamapp.web.dashboard.figures import figure, key_id
+from streamapp.messages.wire import key_id
+from streamapp.web.dashboard.figures import figure
 
 #: How many windows of a job are kept.
 WINDOWS = 120

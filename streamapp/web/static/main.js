@@ -14,6 +14,8 @@ const OF_A_JOB = {
 const linked = new URLSearchParams(location.hash.slice(1));
 const view = { ...OF_A_JOB, job: linked.get("job"), window: "closed" };
 if (/^[0-9a-f]{1,16}$/.test(linked.get("key"))) view.key = linked.get("key");
+if (/^-?[0-9]{1,16}$/.test(linked.get("start"))) view.start = Number(linked.get("start"));
+view.metric = linked.get("metric");
 
 const series = new Series((start) => choose({ start }));
 let page = null;
@@ -37,7 +39,8 @@ function showState(state, problem) {
 }
 
 async function load(mine) {
-  const { app, jobs, alerts, loading, problem, warnings } = await get("overview");
+  const overview = await get("overview");
+  const { app, jobs, alerts, loading, problem, warnings } = overview;
   const job = jobs.find(({ name }) => name === view.job) ?? jobs[0];
   const { search, sort, ascending, offset, window } = view;
   const keys = await get("keys", { job: job.name, search, sort, ascending, offset, window });
@@ -59,7 +62,7 @@ async function load(mine) {
   showKeys(job, { ...view, key }, keys, alerts);
   series.show(job, { ...view, key, start: detail?.window.start }, detail, alerts);
   showResults(job, detail?.window, view.start !== null, view.metric);
-  showAlerts(alerts, jobs);
+  showAlerts(overview);
   showState(problem ? "Not current" : loading ? "Live, reading history" : "Live", problem);
 }
 

@@ -61,8 +61,8 @@ export class Series {
     if (!detail) return fill(byId("caption"));
 
     const tests = isShare(metric) ? ["share_above"] : ["above", "below"];
-    const rule = job.rules.find(({ metric: name, test }) =>
-      name === metric.name && tests.includes(test) && metric.kind !== "quantiles");
+    const rule = job.rules.find(({ metric: name, test, plain }) =>
+      plain && name === metric.name && tests.includes(test) && metric.kind !== "quantiles");
     const own = alerts.filter((alert) => alert.job === job.name && alert.key_id === view.key);
     const { points } = this.#shown;
     this.#chart.draw({ points, step: job.step, shares: isShare(metric),

@@ -1,0 +1,111 @@
+"""A rule's `overrides_file` and `exempt_file`. A process loads each once, and again on a change."""
+
+import re
+import threading
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from sketches.columns import Ints, Texts
+from streamapp.alerts.exempt import Exempt
+from streamapp.alerts.key_tables import KeyGroup
+from streamapp.config.document import read_text
+from streamapp.config.model import Job, Rule
+from streamapp.config.reading import Reading
+from streamapp.config.rules import check_threshold
+from streamapp.config.section import suggestion
+from streamapp.errors import ConfigError, StreamappError
+from streamapp.events.conversions import numbers_of
+from streamapp.events.formats.csv_lines import folded
+from streamapp.events.networks import NOT_NETWORK, read_networks
+from streamapp.events.tables.csv_file import read_csv
+from streamapp.events.watched import Watched
+
+T = TypeVar("T")
+_FIRST_WORD = re.compile(r'"?([^\s,;#"]*)')
+_NOT_TEXT = re.compile("[\0\udc80-\udcff]")
+#: Columns that are for people.
+_NOTES = ("note", "notes", "comment", "reason", "description", "owner")
+_open: WeakValueDictionary[object, Watched[Any]] = WeakValueDictionary()
+_opening = threading.Lock()
+
+
+def open_overrides(job: Job, rule: Rule) -> Watched[list[KeyGroup]] | None:
+    """Raises ConfigError for a file that cannot be used."""
+    return _watch(job, rule, "overrides_file", _read_overrides, tuple(job.key), rule.test)
+
+
+def open_exempt(job: Job, rule: Rule) -> Watched[Exempt] | None:
+    return _watch(job, rule, "exempt_file", _read_exempt)
+
+
+def _watch(
+    job: Job, rule: Rule, setting: str, read: Callable[..., T], *how: object
+) -> Watched[T] | None:
+    if (file := getattr(rule, setting)) is None:
+        return None
+    with _opening:
+        if (watched := _open.get((file, *how))) is None:
+            try:
+                watched = Watched(file, f"A rule's {setting}", partial(read, file, *how))
+            except StreamappError as error:
+                where = f"jobs.{job.name}.alerts.{rule.name}.{setting}"
+                raise ConfigError(f"{where}: {error}") from None
+            _open[file, *how] = watched
+    return watched
+
+
+def _read_exempt(file: str) -> Exempt:
+    """One to a line. Whatever follows an address or a range on its line is a comment."""
+    lines = {}
+    for number, line in enumerate(read_text(Path(file)).split("\n"), 1):
+        if (text := line.strip()) and not text.startswith("#"):
+            if _NOT_TEXT.search(text):
+                raise ConfigError(f"{file}:{number}: is not UTF-8; save it as UTF-8")
+            lines[number] = text
+    words = [found[1] for text in lines.values() if (found := _FIRST_WORD.match(text))]
+    is_range = read_networks(Texts.of(word.encode() for word in words)).lengths != NOT_NETWORK
+    entries = [
+        word if ranged else text[1:-1].replace('""', '"') if text[0] == text[-1] == '"' else text
+        for text, word, ranged in zip(lines.values(), words, is_range.tolist(), strict=True)
+    ]
+    return Exempt(entries, lambda row: f"{file}:{[*lines][row]}")
+
+
+def _read_overrides(file: str, key: tuple[str, ...], test: str) -> list[KeyGroup]:
+    """A blank key cell stands for any value."""
+    try:
+        header, columns, lines = read_csv(file)
+    except OSError as error:
+        raise ConfigError(f"cannot read {file}: {error.strerror}") from None
+    meanings = {folded(name): "" for name in _NOTES} | {folded(test): test, "threshold": test}
+    meanings |= {folded(name): name for name in key} | {name: name for name in key}
+    named: dict[str, Texts] = {}
+    for name, column in zip(header, columns, strict=True):
+        if (meaning := meanings.get(name, meanings.get(folded(name)))) is None:
+            advice = suggestion(name, [*key, test, "note"])
+            raise ConfigError(f"{file} has the unknown column {name!r}; {advice}")
+        if meaning and meaning in named:
+            raise ConfigError(f"{file} has two columns for {meaning!r}; remove one")
+        named[meaning] = column.take(np.arange(len(lines)))
+    if test not in named or not (fields := [name for name in key if name in named]):
+        raise ConfigError(f"{file} needs a header with key fields ({', '.join(key)}) and {test}")
+    thresholds = numbers_of(named[test], Reading())[0]
+    given = sum((named[name].lengths > 0).astype(int) << at for at, name in enumerate(fields))
+    for row in np.flatnonzero(~np.isfinite(thresholds) | (given == 0)).tolist():
+        raise ConfigError(f"{file}:{lines[row]}: a row needs a key, and a number for {test}")
+    for row in (int(thresholds.argmin()), int(thresholds.argmax())) if len(lines) else ():
+        try:
+            check_threshold(test, thresholds[row])
+        except ConfigError as error:
+            raise ConfigError(f"{file}:{lines[row]}: {test} {error}") from None
+
+    def group(mask: int, rows: Ints) -> KeyGroup:
+        its = {name: named[name].take(rows) for at, name in enumerate(fields) if mask >> at & 1}
+        return KeyGroup(its, thresholds[rows], lambda row: f"{file}:{lines[rows[row]]}")
+
+    return [group(mask, np.flatnonzero(given == mask)) for mask in dict.fromkeys(np.ravel(given))]

@@ -1,0 +1,30 @@
+"""`streamapp blocklist`."""
+
+import click
+
+from streamapp.cli.options import with_config
+from streamapp.cli.render import printable, write_lines
+from streamapp.config.model import Config
+from streamapp.worker import logs
+
+
+@click.command()
+@with_config
+@click.option("--rule", metavar="NAME", required=True, help="A rule that has incidents.")
+@click.option("--job", metavar="NAME", help="Its job, if several have a rule of that name.")
+@click.option("--field", metavar="NAME", help="List this field of the key, and not the item.")
+def command(config: Config, rule: str, job: str | None, field: str | None) -> None:
+    """List the addresses of a rule's firing incidents, one CIDR range a line.
+
+    The ranges are as few as can be, and hold no address that the rule exempts.
+    """
+    from streamapp.queries.blocklist import Blocklist  # it loads numpy, which --help needs not
+    from streamapp.queries.incidents import Firing
+
+    blocklist, firing = Blocklist(config, rule, job, field), Firing(config.kafka)
+    logs.configure(json=False)
+    firing.catch_up()
+    cidrs, notes = blocklist.of(firing.incidents.values())
+    write_lines(cidrs)
+    for note in notes:
+        click.echo(printable(note), err=True)

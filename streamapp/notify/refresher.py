@@ -1,0 +1,50 @@
+"""Tells Alertmanager again of the incidents that are firing, which it would otherwise resolve."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Awaitable, Callable
+
+from streamapp.config.notify import Webhook
+from streamapp.errors import StreamappError
+from streamapp.notify.payloads import Message
+from streamapp.notify.webhook import Failure
+from streamapp.queries.incidents import Firing
+
+log = logging.getLogger(__name__)
+
+_AT_ONCE = 100
+
+
+class Refresher:
+    """Its courier calls it between deliveries, so a refresh never follows a resolution."""
+
+    def __init__(
+        self,
+        webhook: Webhook,
+        firing: Firing,
+        is_ours: Callable[[], bool],
+        post: Callable[..., Awaitable[Failure | None]],
+    ) -> None:
+        self._webhook, self._firing, self._is_ours, self._post = webhook, firing, is_ours, post
+        self._due = 0.0
+
+    async def __call__(self) -> None:
+        if time.monotonic() < self._due or not self._is_ours():
+            return
+        webhook, cause = self._webhook, None
+        self._due = time.monotonic() + webhook.refresh / 1000
+        try:
+            await asyncio.to_thread(self._firing.catch_up)
+        except StreamappError as error:  # what was firing stays so while Kafka is away
+            cause = str(error).rstrip(".")
+        firing = self._firing.incidents.values()
+        its: list[Message] = [each for each in firing if webhook.takes(each.rule, each.severity)]
+        for first in range(0, len(its), _AT_ONCE):
+            if failure := await self._post(*its[first : first + _AT_ONCE]):
+                cause = failure.cause
+                self._due = max(self._due, time.monotonic() + failure.retry_after)
+                if failure.status is None or failure.retry_after:
+                    break
+        if cause:
+            log.warning("Cannot refresh the incidents in %s: %s.", webhook.name, cause)
