@@ -6,11 +6,10 @@ from collections import Counter, defaultdict
 
 import pytest
 
-from streamapp.alerts.alerter import Alerter
-from streamapp.storage.rows import MemoryRows
 from tests.support.clicks import ATTACKS, bot_job, clicks_with_attacks
-from tests.support.outputs import DAY, MINUTE, config_of, finals_of
+from tests.support.outputs import DAY, MINUTE, config_of
 from tests.support.processes import streamapp
+from tests.support.rules import news_of
 
 
 @pytest.mark.parametrize("step", ["2m", "30s"])
@@ -43,9 +42,8 @@ def test_no_certain_alert_is_false_and_no_possible_one_is_missed():
         for test, threshold in (("above", 100), ("share_above", 0.1))
     ]
     config = config_of({"ips": {"kind": "top", "field": "ip", "k": 2, "error": 0.08}}, alerts=rules)
-    alerter, fired = Alerter(config.jobs, MemoryRows()), defaultdict(set)
-    for final in finals_of(config, events):
-        for alert in alerter.observe(final):
-            fired[alert.rule].add((alert.start, alert.item))
+    fired = defaultdict(set)
+    for alert in news_of(config, events):
+        fired[alert.rule].add((alert.start, alert.item))
     for test in ("above", "share_above"):
         assert set() < fired[f"certain {test}"] <= true < fired[f"possible {test}"]

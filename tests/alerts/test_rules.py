@@ -2,52 +2,9 @@
 
 import pytest
 
-from streamapp.alerts.alerter import Alerter
-from streamapp.messages.snapshot import Snapshot
-from streamapp.storage.rows import MemoryRows
-from tests.support.outputs import DAY, MINUTE, config_of, finals_of
-
-
-def bounded(value):
-    lower, estimate, upper = value if isinstance(value, tuple) else (value,) * 3
-    return {"estimate": estimate, "lower": lower, "upper": upper}
-
-
-def window(minute, users=1, pages=None, *, final=True, events=100, site="a", size=1):
-    items = [{"item": item} | bounded(count) for item, count in (pages or {}).items()]
-    metrics = {
-        "users": {"kind": "distinct"} | bounded(users),
-        "pages": {"kind": "top", "total": events, "items": items, "unlisted_upper": 0},
-    }
-    start = DAY + minute * MINUTE
-    return Snapshot("job", {"site": site}, start, start + size * MINUTE, final, events, metrics)
-
-
-class Watch:
-    """One rule. The alerter is made anew for each snapshot if it `restarts`."""
-
-    def __init__(self, restarts, shape=None, metric="users", **rule):
-        alerts = [{"name": "rule", "metric": metric, **rule}]
-        self.jobs = config_of(alerts=alerts, window=shape or {"size": "1m"}).jobs
-        self.rows, self._restarts = MemoryRows(), restarts
-        self.alerter = Alerter(self.jobs, self.rows)
-
-    def __call__(self, *snapshots):
-        alerts = []
-        for snapshot in snapshots:
-            if self._restarts:
-                self.alerter = Alerter(self.jobs, self.rows)
-            alerts += self.alerter.observe(snapshot)
-        return alerts
-
-
-@pytest.fixture(params=[False, True], ids=["running", "restarting"])
-def watch(request):
-    return lambda *shape, **rule: Watch(request.param, *shape, **rule)
-
-
-def minutes(alerts):
-    return [(alert.start - DAY) // MINUTE for alert in alerts]
+from streamapp.alerts.alerter import forget
+from tests.support.outputs import DAY, MINUTE
+from tests.support.rules import alerts_for, minutes, window
 
 
 @pytest.mark.parametrize(
@@ -138,20 +95,13 @@ def test_the_rows_of_keys_that_are_gone_expire(watch, rule):
     assert 0 < sizes[-1] == sizes[44]
 
 
-def test_a_job_that_is_forgotten_or_removed_leaves_no_rows(watch):
+def test_a_job_that_is_forgotten_leaves_no_rows(watch):
     see = watch(above=10, cooldown="1h")
     assert minutes(see(window(5, 99), window(6, 99))) == [5]
-    see.alerter.forget("job")
+    assert forget(see.rows, "job") == []
     assert see.rows.rows == {}
+    see.restart()
     assert minutes(see(window(0, 99))) == [0]
-    Alerter([], see.rows)
-    assert see.rows.rows == {}
-
-
-def alerts_for(events, metrics=None, **rule):
-    config = config_of(metrics, alerts=[{"name": "rule", **rule}])
-    alerter = Alerter(config.jobs, MemoryRows())
-    return [alert for final in finals_of(config, events) for alert in alerter.observe(final)]
 
 
 def test_below_fires_once_for_a_key_that_falls_silent():

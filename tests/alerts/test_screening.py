@@ -2,14 +2,17 @@
 
 import random
 
+import numpy as np
 import pytest
 
 from sketches.columns import Texts
+from streamapp import StreamappError
+from streamapp.alerts import levels
 from streamapp.alerts.alerter import Alerter
-from streamapp.alerts.screening import Screen
 from streamapp.messages import snapshot
 from streamapp.storage.rows import MemoryRows
 from tests.support.outputs import DAY, MINUTE, config_of, finals_of
+from tests.support.rules import observe
 
 METRICS = {
     "users": {"kind": "distinct", "field": "user", "precision": 4},
@@ -18,17 +21,17 @@ METRICS = {
     "guessed": {"kind": "top", "field": "url", "algorithm": "count-sketch", "error": 0.5},
     "sizes": {"kind": "quantiles", "field": "user"},
 }
-#: Each rule, and whether the screen can pass over anything for it.
 RULES = [
-    ({"metric": "users", "above": 12, "cooldown": "2m"}, True),
-    ({"metric": "users", "below": 3}, True),
-    ({"metric": "a.b", "above": 20}, True),
-    ({"metric": "pages", "above": 9}, True),
-    ({"metric": "pages", "below": 4}, True),
-    ({"metric": "pages", "share_above": 0.6}, True),
-    ({"metric": "guessed", "share_above": 0.6, "min_events": 9}, True),
-    ({"metric": "sizes", "above": 30, "quantile": 0.5}, False),
-    ({"metric": "pages", "rise_above": 2, "baseline": 1, "min_events": 5}, False),
+    {"metric": "users", "above": 12, "cooldown": "2m"},
+    {"metric": "users", "below": 3},
+    {"metric": "users", "over": "a.b", "below": 0.9},
+    {"metric": "a.b", "above": 20},
+    {"metric": "pages", "above": 9},
+    {"metric": "pages", "below": 4},
+    {"metric": "pages", "share_above": 0.6},
+    {"metric": "guessed", "share_above": 0.6},
+    {"metric": "sizes", "above": 30, "quantile": 0.5},
+    {"metric": "sizes", "above": 30, "quantile": 0.6},
 ]
 
 
@@ -44,26 +47,41 @@ def events():
 
 
 @pytest.mark.parametrize("when", ["certain", "estimate", "possible"])
-@pytest.mark.parametrize(("rule", "screens"), RULES)
-def test_the_alerts_and_the_rules_memory_are_the_same(rule, screens, when):
-    config = config_of(METRICS, alerts=[{"name": "r", "when": when} | rule])
+@pytest.mark.parametrize("rule", RULES)
+def test_the_news_is_the_same_without_it(rule, when, monkeypatch):
+    config = config_of(METRICS, alerts=[{"name": "r", "when": when, "incident": True} | rule])
     finals = finals_of(config, events())
-    rows = Screen(config.jobs[0]).passing(Texts.of(map(snapshot.encode, finals)))
 
-    def outcome(shown):
-        memory = MemoryRows()
-        alerter = Alerter(config.jobs, memory)
-        return [alert for final in shown for alert in alerter.observe(final)], memory.rows
+    def outcome():
+        alerter = Alerter(config.jobs[0], MemoryRows())
+        return observe(alerter, *finals), [*alerter.close(2 * DAY)]
 
-    alerts, memory = outcome(finals)
-    assert alerts or when == "certain"
-    assert outcome([finals[row] for row in rows]) == (alerts, memory)
-    assert (len(rows) < len(finals)) == screens
+    def with_events(self, sheet):
+        return (
+            np.ones(len(sheet), bool)
+            if "below" in rule and "over" not in rule
+            else sheet.events > 0
+        )
+
+    screened = outcome()
+    assert screened[0] or when == "certain"
+    for gauge in (levels.Level, levels.ItemLevel):
+        monkeypatch.setattr(gauge, "_within_reach", with_events)
+    assert outcome() == screened
 
 
-def test_what_it_cannot_read_goes_on_to_be_refused():
+def test_only_the_snapshots_that_may_fire_are_decoded(monkeypatch):
+    config = config_of(METRICS, alerts=[{"name": "r", "metric": "a.b", "above": 21}])
+    finals, decoded, decode = finals_of(config, events()), [], snapshot.decode
+    monkeypatch.setattr(snapshot, "decode", lambda data: decoded.append(data) or decode(data))
+    alerts = observe(Alerter(config.jobs[0], MemoryRows()), *finals)
+    assert 0 < len(alerts) == len(decoded) == sum(final.events == 40 for final in finals)
+
+
+def test_what_it_cannot_read_is_refused():
     config = config_of(alerts=[{"name": "r", "metric": "users", "above": 100}])
     [final] = finals_of(config, [{"t": DAY, "site": "a", "user": 1}])
-    usual = snapshot.encode(final)
-    values = [usual, usual, usual.replace(b"\xa1v\1", b"\xa1v\2"), usual[:-9], b"", None]
-    assert Screen(config.jobs[0]).passing(Texts.of(values)).tolist() == [0, 2, 3, 4, 5]
+    usual, alerter = snapshot.encode(final), Alerter(config.jobs[0], MemoryRows())
+    for value in (usual.replace(b"\xa1v\1", b"\xa1v\2"), usual[:-9], b""):
+        with pytest.raises(StreamappError, match="snapshot"):
+            alerter.sheet_of(Texts.of([usual, value]))

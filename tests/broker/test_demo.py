@@ -43,12 +43,14 @@ def test_the_dashboard_shows_the_chart_and_the_alerts_as_they_come(tmp_path):
         expect(page.locator("#results")).to_contain_text("/search")
         wait_until(lambda: line_pixels(page) > 100)
 
-        page.locator("#alerts button", has_text="bot-attack").click()
+        page.locator("#alerts .firing button", has_text="bot-attack").click()
         expect(page.locator("#key-name")).to_have_text("shop.example")
         expect(page.locator("#reading")).to_contain_text("of addresses is 203.0.113.66")
         expect(page.locator("#alerts")).to_contain_text("user-surge")
         expect(page.locator("#health")).to_contain_text("12 of 12")
+        expect(page.locator("#alerts .resolved")).to_contain_text("203.0.113.66", timeout=60_000)
         page.close()
+        demo.wait_for(r"(?s)FIRING bot-attack .*RESOLVED bot-attack")
         demo.wait_for(r"ALERT user-surge \(traffic site=news.example\)")
         assert get(address, "/readyz").status == 200
         os.killpg(demo.pid, signal.SIGINT)

@@ -2,6 +2,7 @@
 
 from playwright.sync_api import expect
 
+from streamapp.alerts.evidence import link
 from streamapp.messages.status import Concern
 from tests.web.browser import chromium
 from tests.web.support import Publisher, make_alert, make_config, make_snapshot, serving
@@ -46,6 +47,16 @@ def test_search_paging_and_markup_as_text(broker, app_name):
         for width in (1440, 1024, 390):
             page.set_viewport_size({"width": width, "height": 800})
             assert page.evaluate("document.documentElement.scrollWidth") == width
+
+
+def test_an_alerts_link_opens_its_key_window_and_metric(broker, app_name):
+    config = make_config(app_name, broker.bootstrap)
+    windows = [make_snapshot(site, m, page=f"/{site}/{m}") for m in range(3) for site in "abc"]
+    Publisher(config.kafka).snapshots(windows)
+    with serving(config) as address, chromium() as page:
+        page.goto(link(f"{address}/", windows[4], "pages"))
+        expect(page.locator("#key-name")).to_have_text("b")
+        expect(page.locator("#reading")).to_contain_text("/b/1")
 
 
 def test_a_sum_shows_its_decimals_and_what_it_skipped(broker, app_name):

@@ -12,6 +12,7 @@ from pathlib import Path
 from tests.chaos import changes, verdict
 from tests.chaos.arena import Arena
 from tests.chaos.faults import Faults, inflict
+from tests.chaos.load import PANE
 from tests.support import releases
 from tests.support.kafka_jars import KafkaCluster
 
@@ -71,7 +72,7 @@ def main():
     print(dict(arena.load.tally))
     orders = arena.load.orders
     print(f"orders: {orders.finals.total():,} finals, {orders.letters.total():,} dead letters")
-    print(dict(orders.tally))
+    print(f"{orders.incidents(PANE).total():,} messages of incidents, {dict(orders.tally)}")
     print(f"skewed: {arena.load.skewed.finals.total():,} finals, {dict(arena.load.skewed.tally)}")
     print("\n".join(problems) or "All appeared exactly once, with the exact counts.")
     return 1 if problems else 0

@@ -1,8 +1,9 @@
-"""A job over two topics whose records hold several events, and a load that knows its answers."""
+"""A job over two topics, with several events to a record and with incidents, and its answers."""
 
 import json
 import random
 from collections import Counter, defaultdict
+from statistics import median
 
 JOB = """
 [[jobs]]
@@ -13,7 +14,14 @@ time = "t"
 key = ["shop"]
 window = { size = "10s", grace = "2s", idle = "never", partial = "1s" }
 metrics.cents = { kind = "count", weight = "cents" }
+metrics.lines = { kind = "count" }
+alerts = [
+  { name = "many", metric = "lines", above = 45, incident = { after = 2, resolve_after = 2 } },
+  { name = "more", metric = "lines", rise_above = 1.2, baseline = 3, incident = true },
+]
 """
+#: Each rule's `after` and `resolve_after`.
+_POLICIES = {"many": (2, 2), "more": (1, 1)}
 _PARTITIONS = {"eu": 2, "us": 1}
 _RECORDS_PER_PANE = 150
 _LATE_BY = 30_000
@@ -39,6 +47,32 @@ class Orders:
             (*window, seen["events"], seen["cents"], seen["skipped"])
             for window, seen in self._windows.items()
         )
+
+    @property
+    def alerts(self):
+        """Each is a rule, a shop, a window's start and no item."""
+        found, earlier = Counter(), defaultdict(list)
+        for (shop, start), seen in sorted(self._windows.items()):
+            events, last = seen["events"], earlier[shop][-3:]
+            found["many", shop, start, None] += events > 45
+            found["more", shop, start, None] += len(last) == 3 and events / median(last) > 1.2
+            earlier[shop] += [events] if events else []
+        return +found
+
+    def incidents(self, length):
+        """Each is a rule, a shop, `since`, a state and `at`. At the end all shops fall silent."""
+        alerts, found, starts = self.alerts, Counter(), [start for _, start in self._windows]
+        for rule, shop in {alert[:2] for alert in alerts}:
+            (after, resolve_after), since, past, clear = _POLICIES[rule], None, 0, 0
+            for start in range(min(starts), max(starts) + 4 * length, length):
+                past, clear = (past + 1, 0) if alerts[rule, shop, start, None] else (0, clear + 1)
+                if since is None and past == after:
+                    since = start - (after - 1) * length
+                    found[rule, shop, since, "firing", start + length] += 1
+                elif since is not None and clear == resolve_after:
+                    found[rule, shop, since, "resolved", start + length] += 1
+                    since = None
+        return found
 
     def send_pane(self, start, length):
         for index in range(_RECORDS_PER_PANE):

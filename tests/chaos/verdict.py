@@ -38,7 +38,7 @@ def expected(load):
         for back in range(5):
             hopping[start - back * PANE] += events
     finals.update(("hopping", None, start, events, None) for start, events in hopping.items())
-    return finals, alerts
+    return finals, alerts + (load.orders.alerts if load.orders else Counter())
 
 
 def read_finals(bootstrap, app):
@@ -58,7 +58,7 @@ def published(bootstrap, app, snapshots=None):
             finals[s["job"], s["key"].get("site"), s["start"], s["events"], users] += 1
     for record in read_all(bootstrap, f"{app}.alerts"):
         a = msgpack.unpackb(record.value())
-        alerts[a["rule"], a["key"]["site"], a["start"], a.get("item")] += 1
+        alerts[a["rule"], *a["key"].values(), a["start"], a.get("item")] += 1
     return finals, alerts
 
 
@@ -100,6 +100,11 @@ def problems(bootstrap, app, load):
         finals, letters = published_orders(snapshots, by_job.pop("orders", []))
         outputs += [("finals of orders", orders.finals, finals)]
         outputs += [("dead letters of orders", orders.letters, letters)]
+        read = (msgpack.unpackb(each.value()) for each in read_all(bootstrap, f"{app}.incidents"))
+        incidents = Counter(
+            (i["rule"], i["key"]["shop"], i["since"], i["state"], i["at"]) for i in read
+        )
+        outputs += [("incidents", orders.incidents(PANE), incidents)]
         right_tallies["orders"] = orders.tally
     if skewed := load.skewed:
         its = (

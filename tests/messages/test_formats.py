@@ -8,17 +8,35 @@ import pytest
 
 from streamapp import StreamappError
 from streamapp.alerts.alerter import Alerter
-from streamapp.messages import alert, snapshot
+from streamapp.alerts.memory import other_jobs
+from streamapp.messages import alert, incident, snapshot
 from streamapp.messages.plain import to_json
 from streamapp.messages.results import load
 from streamapp.messages.wire import Foreign
 from streamapp.storage.rows import MemoryRows
-from tests.support.outputs import DAY, HOSTILE, MINUTE, alert_with, config_of, finals_of
+from tests.support.outputs import (
+    DAY,
+    HOSTILE,
+    MINUTE,
+    alert_with,
+    config_of,
+    finals_of,
+    incident_with,
+)
+from tests.support.rules import observe
 
 GOLDEN = Path(__file__).parent / "golden"
 RULES = [
     {"name": "hot", "metric": "pages", "above": 1, "cooldown": "10m"},
     {"name": "surge", "metric": "users", "rise_above": 2, "baseline": 1},
+]
+
+
+#: With these, every kind of row is written.
+MORE_RULES = [
+    {"name": "attack", "metric": "pages", "above": 1, "incident": {"resolve_after": 2}},
+    {"name": "dip", "metric": "pages", "fall_below": 0.5, "baseline": 1},
+    {"name": "new", "metric": "pages", "first_seen": "1m", "capacity": 1000},
 ]
 
 
@@ -28,15 +46,13 @@ def final(minute=0, users=3):
     return finals_of(config_of(), events)[0]
 
 
-def alerter_rows():
-    rows = MemoryRows()
-    Alerter(config_of(alerts=RULES).jobs, rows).observe(final())
-    return rows
+def alerter(rows, rules=RULES):
+    return Alerter(config_of(alerts=rules).jobs[0], rows, "http://127.0.0.1:6066/")
 
 
-def golden_rows():
+def golden_rows(name="alert-rows-1"):
     rows = MemoryRows()
-    rows.rows = msgpack.unpackb((GOLDEN / "alert-rows-1.msgpack").read_bytes())
+    rows.rows = msgpack.unpackb((GOLDEN / f"{name}.msgpack").read_bytes())
     return rows
 
 
@@ -57,14 +73,35 @@ def test_a_snapshot_is_written_and_read_as_ever():
 
 def test_an_alert_is_written_and_read_as_ever():
     stored = (GOLDEN / "alert-1.msgpack").read_bytes()
-    assert alert.encode(alert_with()) == stored
+    added = dict.fromkeys(["over", "severity", "evidence", "link"])
+    assert msgpack.unpackb(alert.encode(alert_with())) == msgpack.unpackb(stored) | added
     assert alert.decode(stored) == alert_with()
     assert alert_with(estimate=31, final=False).id == msgpack.unpackb(stored)["id"]
 
 
-def test_the_alerters_rows_are_written_and_read_as_ever():
-    assert alerter_rows().rows == golden_rows().rows
-    alerts = Alerter(config_of(alerts=RULES).jobs, golden_rows()).observe(final(1, users=9))
+def test_an_incident_is_written_and_read_as_ever():
+    stored = (GOLDEN / "incident-1.msgpack").read_bytes()
+    assert incident.encode(incident_with()) == stored
+    assert incident.decode(stored) == incident_with()
+    assert incident_with("resolved").id == msgpack.unpackb(stored)["id"]
+
+
+def test_the_rows_of_incidents_and_baselines_are_written_and_read_as_ever():
+    rules, rows = [*RULES, *MORE_RULES], MemoryRows()
+    observe(alerter(rows, rules), final(users=6))
+    assert rows.rows == golden_rows("alert-rows-1-more").rows
+    news = observe(alerter(rows, rules), final(1, users=1), final(3, users=9))
+    assert [(each.rule, each.item, getattr(each, "state", None)) for each in news] == [
+        *(("dip", "/0", None), ("dip", "/1", None)),
+        *(("attack", item, "resolved") for item in ("/0", "/1")),
+        *(("surge", None, None), ("attack", "/0", None), ("attack", "/1", None)),
+        *(("attack", "/0", "firing"), ("attack", "/1", "firing")),
+        *(("new", "/0", None), ("new", "/1", None)),
+    ]
+
+
+def test_the_first_releases_rows_are_read():
+    alerts = observe(alerter(golden_rows()), final(1, users=9))
     # "/0" is cooling down, and the baseline is 3.
     assert [(a.rule, a.item, a.estimate) for a in alerts] == [("hot", "/1", 4), ("surge", None, 3)]
 
@@ -74,11 +111,13 @@ def test_newer_rows_are_refused_by_name(prefix):
     rows = golden_rows()
     rows.rows = {k: b"\2" + v[1:] if k.startswith(prefix) else v for k, v in rows.rows.items()}
     with pytest.raises(StreamappError, match="alert state in format version 2"):
-        Alerter(config_of(alerts=RULES).jobs, rows).observe(final(1))
+        other_jobs(rows, [])
+        observe(alerter(rows), final(1))
 
 
-@pytest.mark.parametrize(("codec", "name"), [(snapshot, "snapshot"), (alert, "alert")])
-def test_a_newer_message_is_refused_by_name_and_a_new_field_is_not(codec, name):
+@pytest.mark.parametrize("codec", [snapshot, alert, incident])
+def test_a_newer_message_is_refused_by_name_and_a_new_field_is_not(codec):
+    name = codec.__name__.rpartition(".")[2]
     stored = (GOLDEN / f"{name}-1.msgpack").read_bytes()
     fields = msgpack.unpackb(stored, ext_hook=lambda *_: pytest.fail("an extension type"))
     assert codec.decode(msgpack.packb(fields | {"new": [1]})) == codec.decode(stored)

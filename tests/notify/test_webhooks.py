@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import re
 import ssl
 import threading
 
@@ -13,9 +12,8 @@ from click.testing import CliRunner
 from streamapp import ConfigError
 from streamapp.cli import main
 from streamapp.config.notify import Webhook
-from streamapp.notify.payloads import payload
 from streamapp.notify.webhook import open_session, post, retry_after
-from tests.support.outputs import DAY, HOSTILE, alert_with
+from tests.support.outputs import DAY, alert_with
 from tests.support.webhooks import SECRET, Receiver
 
 
@@ -90,33 +88,6 @@ def test_an_unknown_certificate_gets_no_alert():
 )
 def test_retry_after(header, seconds):
     assert retry_after(header, DAY / 1000) == seconds
-
-
-def test_slack_gets_plain_text_within_its_limits():
-    alert = alert_with(item=HOSTILE, key={f"f{n}": "<@U1>&" * 700 for n in range(9)})
-    body = payload("slack", alert, DAY)
-    texts = [body["blocks"][0]["text"], *body["blocks"][1]["elements"]]
-    assert {text["type"] for text in texts} == {"plain_text"}
-    assert (body["mrkdwn"], body["parse"]) == (False, "none")
-    for text in (body["text"], *(text["text"] for text in texts)):
-        assert text.isprintable() and len(text) <= 3000 and not re.search("[<>]", text)
-    assert "&lt;!channel&gt; &lt;b&gt;&amp;amp;" in texts[0]["text"]
-    assert alert.id in texts[-1]["text"]
-
-
-def test_alertmanager_gets_valid_labels_that_a_key_cannot_override():
-    key = {"alertname": "x", "user.id": HOSTILE, "user_id": None}
-    (body,) = payload("alertmanager", alert_with(key=key), now=DAY + 86_400_000)
-    assert body["labels"].pop("key_user_id").isprintable()
-    assert body["labels"] == {
-        "alertname": "hot",
-        "job": "job",
-        "metric": "pages",
-        "item": "/login",
-        "key_alertname": "x",
-        "key_user_id_": "(null)",
-    }
-    assert (body["startsAt"], body["endsAt"]) == ("2020-09-14T00:00:00Z", "2020-09-15T00:06:00Z")
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from streamapp.web.metrics import exposition
 from tests.packaging.deployed import ROOT
 
 RULES = ROOT / "deploy/prometheus-rules.yaml"
-CAUSES = get_args(Cause)
+CAUSES = [cause for cause in get_args(Cause) if cause != "learning"]  # that is no warning
 pytestmark = pytest.mark.skipif(not shutil.which("promtool"), reason="needs Prometheus's promtool")
 
 
@@ -44,6 +44,8 @@ def alert_for(cause):
         return "InputLost"
     if cause in ("throttled", "falling-behind"):
         return "Slow"
+    if cause in ("coarse-rule", "rule-file"):
+        return "RuleImpaired"
     return (
         "JobStopped" if cause == "stopped" else "JobStuck" if cause in STUCK else "EventsNotCounted"
     )

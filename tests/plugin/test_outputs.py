@@ -25,7 +25,11 @@ def test_an_agent_may_subscribe_by_name_before_any_topic_exists(real_broker, app
 
 def test_agents_get_typed_and_committed_messages_once(real_broker, app_name, tmp_path):
     bootstrap, alerts = real_broker.bootstrap, f"{app_name}-sketches.alerts"
-    env = {"KAFKA_BOOTSTRAP": bootstrap, "APP": app_name, "LISTEN": "alerts snapshots finals"}
+    env = {
+        "KAFKA_BOOTSTRAP": bootstrap,
+        "APP": app_name,
+        "LISTEN": "alerts snapshots finals incidents",
+    }
     create_topic(bootstrap, f"{app_name}-clicks", 1)
     *minute, closing = lines(attack())
     with Host("listener", tmp_path, **env) as host:
@@ -39,6 +43,7 @@ def test_agents_get_typed_and_committed_messages_once(real_broker, app_name, tmp
         host.wait_for("<snapshots shop 1 False")
         host.wait_for("<finals ")
         host.wait_for("<alerts ")
+        host.wait_for("<incidents True firing>")
 
         # The partials that `finals` left out must not hold the group's offset back.
         admin = AdminClient({"bootstrap.servers": bootstrap})

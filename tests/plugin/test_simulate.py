@@ -22,6 +22,15 @@ def test_events_give_snapshots_and_alerts(format):
     assert found.snapshots[0].metrics["ips"].sketch.total == 300
 
 
+def test_events_give_incidents():
+    job = JOB | {"alerts": [JOB["alerts"][0] | {"incident": True}]}
+    found = streamapp.simulate({"jobs": [job]}, attack())
+    assert [(each.state, each.at - T0) for each in found.incidents] == [
+        ("firing", 60_000),
+        ("resolved", 120_000),
+    ]
+
+
 def test_a_mistake_does_not_pass_for_silence():
     with pytest.raises(streamapp.StreamappError, match=r"'ip', which none.*Did you mean 'ips'"):
         streamapp.simulate({"jobs": [JOB]}, [{"ts": T0, "site": "a", "ips": "x"}])

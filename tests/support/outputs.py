@@ -1,12 +1,14 @@
 """Jobs, snapshots and alerts for tests of what lies downstream of the windows."""
 
 import json
+from contextlib import contextmanager
 
 from streamapp import load_config
 from streamapp.agents.offline import Offline
 from streamapp.events.batch import Records
 from streamapp.events.decoder import Decoder
 from streamapp.messages.alert import Alert
+from streamapp.messages.incident import Incident
 
 #: A whole day, long ago.
 DAY = 1_600_041_600_000
@@ -23,13 +25,19 @@ def config_of(metrics=None, **job):
     return load_config({"jobs": [usual | {"window": {"size": "1m"}, "metrics": metrics} | job]})
 
 
-def finals_of(config, events):
-    """What a worker would publish for these events, in the order of the windows."""
+@contextmanager
+def counted(config, events):
     records = Records.of([json.dumps(event).encode() for event in events])
     (decoded,) = Decoder(config.jobs, config.limits).decode(records, now=2 * DAY)
     with Offline(config) as offline:
         offline.add(config.jobs[0], decoded)
         assert offline.tally["job"].counted == len(events)
+        yield offline
+
+
+def finals_of(config, events):
+    """What a worker would publish for these events, in the order of the windows."""
+    with counted(config, events) as offline:
         return list(offline.finals())
 
 
@@ -37,3 +45,13 @@ def alert_with(**fields):
     usual = {"job": "job", "rule": "hot", "key": {"site": "a"}, "start": DAY, "end": DAY + MINUTE}
     usual |= {"metric": "pages", "item": "/login", "estimate": 30, "lower": 28, "upper": 33}
     return Alert(**usual | {"threshold": 20, "events": 100} | fields)
+
+
+def incident_with(state="firing", **fields):
+    """The fields are its alert's."""
+    alert = alert_with(**fields)
+    same = {
+        name: getattr(alert, name) for name in ("job", "rule", "key", "item", "severity", "link")
+    }
+    at = alert.end + 5 * MINUTE * (state == "resolved")
+    return Incident(state=state, since=alert.start, at=at, peak=45, alert=alert, **same)

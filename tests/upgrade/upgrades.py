@@ -120,8 +120,10 @@ def test_a_rolling_upgrade_and_the_old_commands(arena, old):
 
 
 def as_at_first(messages):
-    """The first release did not say that a metric skipped nothing."""
+    """The first release did not say that a metric skipped nothing, and had no evidence."""
     for message in messages:
+        for added in ("over", "severity", "evidence", "link"):
+            message.pop(added, None)
         for report in message.get("metrics", {}).values():
             if report.get("skipped") == 0:
                 del report["skipped"]
@@ -132,9 +134,7 @@ def assert_both_print(old, count, *arguments):
     by_old = printed(old, *arguments)
     assert len(by_old) == count
     by_new = printed(STREAMAPP, *arguments)
-    assert in_any_order(by_old) == in_any_order(
-        as_at_first(by_new) if "query" in arguments else by_new
-    )
+    assert in_any_order(as_at_first(by_old)) == in_any_order(as_at_first(by_new))
     return by_old
 
 
@@ -192,7 +192,7 @@ def test_open_sketches_and_the_rules_memory_carry_over(real_broker, old, tmp_pat
         alerts = [msgpack.unpackb(record.value()) for record in app.read("alerts")]
         finals = printed(old, "tail", app.config, "--finals", "--until-end")
     assert {alert["rule"] for alert in alerts} == {"busy", "rise", "quiet"}
-    assert in_any_order(as_at_first(finals) + alerts) == in_any_order(due)
+    assert in_any_order(as_at_first(finals + alerts)) == in_any_order(due)
 
 
 def test_a_plugin_with_no_name_keeps_the_one_that_it_had(old, tmp_path):

@@ -17,6 +17,8 @@ job = {
     "metrics": {"users": {"kind": "distinct", "field": "user"}},
     "alerts": [{"name": "crowd", "metric": "users", "above": 100}],
 }
+if "incidents" in os.environ["LISTEN"]:
+    job["alerts"][0]["incident"] = True
 plugin = streamapp.install(app, {"kafka": {"bootstrap": BROKER}, "jobs": [job]})
 
 
@@ -38,6 +40,8 @@ for name in os.environ["LISTEN"].split():
         listen(name, app.topic(f"{NAME}-sketches.snapshots", value_serializer="raw"), type)
     elif name == "alerts":
         listen(name, plugin.alerts, lambda alert: f"{type(alert) is streamapp.Alert} {alert.rule}")
+    elif name == "incidents":
+        listen(name, plugin.incidents, lambda it: f"{type(it) is streamapp.Incident} {it.state}")
     else:
         listen(name, getattr(plugin, name), show_snapshot)
 
