@@ -6,7 +6,7 @@ from benchmarks.inputs.clicks import Clicks
 from benchmarks.inputs.edits import Edits
 from benchmarks.inputs.workload import Workload
 from benchmarks.targets import CPU, MEMORY, SPEED, WALL, Case, Target
-from benchmarks.trials import hosted, jobs, latency, recovery, steady, worker
+from benchmarks.trials import backtest, hosted, jobs, latency, recovery, steady, worker
 from benchmarks.trials.peers import Peers
 
 #: Other names of suites.
@@ -54,6 +54,10 @@ def suites(events: int, peers: Peers) -> dict[str, list[Target]]:
     hot = Case("One key with 90 %", clicks(spread="hot"))
     avro = Case("Avro", clicks(format="avro"))
     very_wide = Case("512 partitions", replace(clicks(), partitions=512), worker.with_few_files)
+    watched = Workload(Clicks(events, keys=events // 50, spread="even"), 10_000, 10_000)
+    unruled = Case("No rules", replace(watched, job="no-rules"))
+    ruled = [Case(f"Five rules, {name}", replace(watched, job=name)) for name in jobs.FIVE_RULES]
+    tried = Case("Backtest", unruled.workload, backtest.backtests, True)
     tail = clicks(2 / 5, keys=events * 2 // 5)
     shapes = {
         "standard": ours,
@@ -103,6 +107,17 @@ def suites(events: int, peers: Peers) -> dict[str, list[Target]]:
         "nested-json": [speed(Case("JSON inside JSON", clicks(format="nested")), 0.5)],
         "nginx": [speed(Case("nginx lines", clicks(format="nginx")), 0.5)],
         "lookup": [speed(Case("A CIDR lookup", replace(clicks(), job="lookup")), 0.5)],
+        "rules": [
+            *(
+                Target(f"{c.name}: CPU time", c, CPU, (unruled,), "at most", 1.15, True)
+                for c in ruled
+            ),
+            *map(within_memory, ruled),
+        ],
+        "backtest": [
+            Target(f"Finals per CPU second, {name}", tried, name, (), "at least", 100_000)
+            for name in jobs.FIVE_RULES
+        ],
         "hot-key": [speed(hot, 0.8)],
         "more-events": [
             Target("Ten times the events: CPU time", long, CPU, (short,), "at most", 11),

@@ -25,7 +25,7 @@ class Workload:
     partitions: int = 4
     #: How many records the producer puts in a batch. By default, as many as fit in 1 MB.
     batch: int | None = None
-    #: What the job does beyond counting: nothing, "sql" or "lookup".
+    #: What the job does beyond counting: "sql", "lookup", or the name of a set of rules.
     job: str = ""
 
     @property

@@ -101,7 +101,8 @@ class Finals(Follower):
                 raise WrongResult(f"{cell} has {count} events, and its final {snapshot.events}")
             if cell == exact.fullest:
                 check_sketches(self._codec.decode(snapshot.metrics), exact)
-            arrivals[cell] = time.monotonic()
+            if count:  # or else a rule has asked for the final of a silent key
+                arrivals[cell] = time.monotonic()
             self.offsets[message.partition()] = message.offset() + 1
         return max(arrivals.values())
 

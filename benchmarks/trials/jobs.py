@@ -33,18 +33,29 @@ window = {{ size = "{size}ms", step = "{step}ms", grace = "{grace}ms", idle = "n
 [jobs.metrics]
 users = {{ kind = "distinct", field = "{fields.user}" }}
 top = {{ kind = "top", field = "{fields.item}", k = 10 }}
-
-[[jobs.alerts]]
-name = "heavy-hitter"
-metric = "top"
-share_above = 0.5
-min_events = 100
-
-[[jobs.alerts]]
-name = "many-users"
-metric = "users"
-above = 100_000
 """
+_USUAL_RULES = [
+    'name = "heavy-hitter"\nmetric = "top"\nshare_above = 0.5\nmin_events = 100',
+    'name = "many-users"\nmetric = "users"\nabove = 100_000',
+]
+_INCIDENTS = [f"{rule}\nincident = true" for rule in _USUAL_RULES]
+FIVE_RULES = ("thresholds", "baselines")
+_RULES = {
+    "no-rules": [],
+    "thresholds": [
+        *_INCIDENTS,
+        'name = "hot"\nmetric = "top"\nabove = 1000\nexempt = ["/health"]\nincident = true',
+        'name = "quiet"\nmetric = "users"\nbelow = 2\nmin_events = 50\ncooldown = "1h"',
+        'name = "own"\nmetric = "users"\nabove = 50\n'
+        'overrides = [{ key = { site = "site-1.example" }, above = 500 }]',
+    ],
+    "baselines": [
+        *_INCIDENTS,
+        'name = "surge"\nmetric = "users"\nrise_above = 10\nbaseline = 3\nincident = true',
+        'name = "dip"\nmetric = "users"\nfall_below = 0.1\nbaseline = 3\nincident = true',
+        'name = "new"\nfirst_seen = "20s"',
+    ],
+}
 
 _FORMATS = {
     "json": "",
@@ -55,7 +66,6 @@ _FORMATS = {
 }
 #: Every event passes, and no value changes, so the finals are those of the plain job.
 _JOBS = {
-    "": "",
     "sql": """
 where = "status < 600 AND url NOT LIKE '/health%'"
 fields = { site = "lower(site)", url = "split_part(url, '?', 1)" }
@@ -72,9 +82,10 @@ def write_config(trial: Trial, grace: int = GRACE) -> Path:
         memory=MEMORY_MB,
         own_partitions=OWN_PARTITIONS,
         fields=workload.stream.fields,
-        reading=_FORMATS[workload.stream.format] + _JOBS[workload.job],
+        reading=_FORMATS[workload.stream.format] + _JOBS.get(workload.job, ""),
         **vars(workload),
     )
+    text += "".join(f"[[jobs.alerts]]\n{rule}\n" for rule in _RULES.get(workload.job, _USUAL_RULES))
     if workload.stream.format == "avro":
         registry = trial.enter_context(MockRegistry())
         registry.add(AVRO_SCHEMA)
