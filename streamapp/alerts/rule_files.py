@@ -29,7 +29,7 @@ T = TypeVar("T")
 _FIRST_WORD = re.compile(r'"?([^\s,;#"]*)')
 _NOT_TEXT = re.compile("[\0\udc80-\udcff]")
 #: Columns that are for people.
-_NOTES = ("note", "notes", "comment", "reason", "description", "owner")
+_NOTES = ("note", "notes", "comment", "remarks", "reason", "description", "owner")
 _open: WeakValueDictionary[object, Watched[Any]] = WeakValueDictionary()
 _opening = threading.Lock()
 
@@ -95,6 +95,10 @@ def _read_overrides(file: str, key: tuple[str, ...], test: str) -> list[KeyGroup
     if test not in named or not (fields := [name for name in key if name in named]):
         raise ConfigError(f"{file} needs a header with key fields ({', '.join(key)}) and {test}")
     thresholds = numbers_of(named[test], Reading())[0]
+    cells = [named[test].row(row) or b"" for row in range(len(lines))]
+    if any(b"," in cell for cell in cells):
+        for line in (line for line, cell in zip(lines, cells, strict=True) if b"." in cell):
+            raise ConfigError(f"{file}:{line}: has a point where other rows have a decimal comma")
     given = sum((named[name].lengths > 0).astype(int) << at for at, name in enumerate(fields))
     for row in np.flatnonzero(~np.isfinite(thresholds) | (given == 0)).tolist():
         raise ConfigError(f"{file}:{lines[row]}: a row needs a key, and a number for {test}")

@@ -95,6 +95,7 @@ def test_files_of_100_000_rows_are_read_again_and_a_broken_one_warns(tmp_path, m
         ("overrides_file", "sight,above\na,1\n", "unknown column 'sight'"),
         ("overrides_file", "site,above\na,1\na,2\n", "has the same key"),
         ("overrides_file", "site,above\n,1\n", ":2: a row needs a key"),
+        ("overrides_file", "site;above\na;1.500\nb;2,5\n", ":2: has a point where other rows"),
         ("overrides_file", "site\na\n", "needs a header"),
         ("exempt_file", "a\n10.1.*\n", ":2: write '10.1.*' as CIDR"),
         ("exempt_file", "10.0.0.0/33\n", ":1"),
