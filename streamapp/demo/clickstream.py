@@ -23,7 +23,7 @@ SURGE_SITE = "news.example"
 
 #: In seconds of the story, which repeats.
 _STORY = 120
-_ATTACK = (3, 18)
+_ATTACK = (3, 28)
 _SURGE = (7, 47)
 
 _PAGES = ["/", "/search", "/login", "/popular", "/new", "/account", "/help"]

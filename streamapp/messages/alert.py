@@ -32,13 +32,13 @@ class Alert(msgspec.Struct):
     #: What a share or a ratio is of: the metric's total, the metric `over`, or the baseline.
     base: int | float | None = None
     quantile: float | None = None
+    v: int = VERSION
+    type: Literal["alert"] = "alert"
     over: str | None = None
     severity: str | None = None
     #: `top` has the first items of the job's other metrics, and `before` the window before.
     evidence: dict[str, Any] | None = None
     link: str | None = None
-    v: int = VERSION
-    type: Literal["alert"] = "alert"
 
     def __post_init__(self) -> None:
         if not self.id:

@@ -14,7 +14,7 @@ import msgspec
 from sketches.sketch_metric import SketchMetric
 from streamapp.agents import fold_jobs
 from streamapp.agents.fold_part import FoldPart
-from streamapp.alerts import alerter
+from streamapp.alerts import judge
 from streamapp.cli import main
 from streamapp.engine.checkpoint import Checkpoints
 from streamapp.engine.membership import Membership
@@ -94,8 +94,8 @@ def faulty_in_merge():
 
 
 def faulty_in_alert():
-    breaches = alerter.breaches
-    alerter.breaches = lambda rule, seen: 1 / (rule.name != "faulty") and breaches(rule, seen)
+    breaches = judge.breaches
+    judge.breaches = lambda rule, *rest: 1 / (rule.name != "faulty") and breaches(rule, *rest)
 
 
 def fail_at(agent, point):
