@@ -20,18 +20,19 @@ def rebalance(members, partitions):
 
 
 @pytest.mark.parametrize("standbys", [0, 1])
-@pytest.mark.parametrize("partitions", [1, 4, 12])
-def test_workers_that_come_and_go_get_even_shares(tmp_path, partitions, standbys):
+@pytest.mark.parametrize("counts", [[1], [4], [12], [0, 1, 2, 5, 12]])
+def test_shares_stay_even_as_workers_come_and_go_and_topics_are_remade(tmp_path, counts, standbys):
     kafka = SimpleNamespace(app="shop", standbys=standbys)
 
     async def main():
-        draws, members = random.Random(partitions), {}
+        draws, members = random.Random(sum(counts)), {}
         for step in range(30):
             if len(members) > draws.randrange(1, 8):
                 del members[draws.choice(sorted(members))]
             else:
                 app = FaustApp(kafka, tmp_path, options_within(2**27)).app
                 members[f"{draws.random()}-{step}"] = app.assignor
+            partitions = draws.choice(counts)
             shares = rebalance(members, partitions).values()
             for topic in TOPICS:
                 owned = [[p for t, p in active if t == topic] for active, _ in shares]

@@ -70,6 +70,8 @@ class App(ExitStack):
 
     def worker(self, directory="data", *flags, **options):
         worker = Worker(self.config, self.directory / directory, *flags, **options)
+        # A fixture is not told that its test failed, and pytest shows this only if it did.
+        self.callback(lambda: print(f"--- worker {worker.pid} ---\n{worker.log()[-4000:]}"))
         return self.enter_context(worker)
 
     def run(self, command, *flags, **options):
