@@ -1,6 +1,7 @@
 """Questions to the cluster about its topics and groups. Every call blocks."""
 
 import base64
+import time
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
@@ -133,11 +134,20 @@ class Admin:
 
     def members(self) -> int:
         """How many workers the app's group counts now."""
-        group = self._kafka.app
-        if not self.embedded:
-            with self._asking(f"describe the group {group}", KafkaError.GROUP_ID_NOT_FOUND):
-                asked = self._client.describe_consumer_groups([group], request_timeout=_TIMEOUT)
-                return len(asked[group].result().members)
+        deadline = time.monotonic() + _TIMEOUT
+        while not self.embedded:
+            try:
+                return self._members(self._kafka.app)
+            except Unreachable:  # the group's coordinator may be moving, or still loading
+                if time.monotonic() > deadline:
+                    raise
+                time.sleep(0.2)
+        return 0
+
+    def _members(self, group: str) -> int:
+        with self._asking(f"describe the group {group}", KafkaError.GROUP_ID_NOT_FOUND):
+            asked = self._client.describe_consumer_groups([group], request_timeout=_TIMEOUT)
+            return len(asked[group].result().members)
         return 0
 
     def offsets(self, topic: str, partitions: int, time: int | None = None) -> list[int]:
@@ -179,5 +189,6 @@ class Admin:
                 ) from None
             if error.code() != harmless:
                 raise Unreachable(
-                    f"Kafka at {self._kafka.bootstrap} failed to {action}: {error.str()}"
+                    f"Kafka at {self._kafka.bootstrap} failed to {action}: "
+                    f"{error.str().rstrip(': .')} ({error.name()})."
                 ) from None
