@@ -8,7 +8,7 @@ from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any
 
-#: After this much work, the thread looks whether the host wants the interpreter.
+#: After this much work, a thread looks whether the other wants the interpreter.
 _TURN_SECONDS = 0.02
 _GLANCE_SECONDS = 0.001
 _LONGEST_PAUSE = 0.25
@@ -20,7 +20,10 @@ async def run_aside(work: Callable[[], Coroutine[Any, Any, None]]) -> None:
     ended: Future[None] = Future()
 
     async def main() -> None:
-        working, yielding = asyncio.create_task(work()), asyncio.create_task(_give_way())
+        working, yielding = (
+            asyncio.create_task(work()),
+            asyncio.create_task(_give_way(_LONGEST_PAUSE)),
+        )
         asyncio.wrap_future(stop).add_done_callback(lambda _: working.cancel())
         try:
             with suppress(asyncio.CancelledError):
@@ -32,27 +35,29 @@ async def run_aside(work: Callable[[], Coroutine[Any, Any, None]]) -> None:
         yielding.cancel()
 
     threading.Thread(target=lambda: asyncio.run(main()), name="streamapp", daemon=True).start()
-    outcome = asyncio.wrap_future(ended)
+    outcome, lending = asyncio.wrap_future(ended), asyncio.create_task(_give_way(_TURN_SECONDS))
     try:
         await asyncio.shield(outcome)
     except asyncio.CancelledError:
         stop.set_result(None)
         await asyncio.gather(outcome, return_exceptions=True)
         raise
+    finally:
+        lending.cancel()
 
 
-async def _give_way() -> None:
-    """Leaves a busy host at least half of the time.
+async def _give_way(longest_pause: float) -> None:
+    """Runs on both loops, so that each gets about half of the time while both are busy.
 
-    Python's lock alone does not. An event loop gives it up at every poll, which Faust makes for
-    every event, and then waits 5 ms to get it back from a thread that computes.
+    Python's lock alone does not see to that. Faust gives it up for every event. It then waits 5 ms
+    to get it back from a thread that computes, or takes it back before one that waits has woken.
     """
     while True:
         began = time.thread_time()
         await asyncio.sleep(_TURN_SECONDS)
         worked = time.thread_time() - began
         if worked > _TURN_SECONDS / 4:
-            until = time.monotonic() + min(worked, _LONGEST_PAUSE)
+            until = time.monotonic() + min(worked, longest_pause)
             while time.monotonic() < until and _others_run():
                 pass
 
