@@ -1,12 +1,13 @@
 """What is run, and the targets that the results are held to."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 from benchmarks.inputs.clicks import Clicks
 from benchmarks.inputs.edits import Edits
 from benchmarks.inputs.workload import Workload
 from benchmarks.targets import CPU, MEMORY, SPEED, WALL, Case, Target
-from benchmarks.trials import backtest, hosted, jobs, latency, recovery, steady, worker
+from benchmarks.trials import backtest, history, hosted, jobs, latency, recovery, steady, worker
 from benchmarks.trials.peers import Peers
 
 #: Other names of suites.
@@ -71,6 +72,14 @@ def suites(events: int, peers: Peers) -> dict[str, list[Target]]:
         "worst": Case("Long tail, wide, small batches", replace(tail, partitions=64, batch=5)),
     }
 
+    year = Case("A year", clicks(0), history.year, True)
+
+    def with_rollups(plain: Case, most: float) -> Iterator[Target]:
+        for job, levels in (("rollups", "1h, 1d and 1mo"), ("short-rollups", "2m, 4m and 8m")):
+            case = Case(f"{plain.name} with {levels}", replace(plain.workload, job=job))
+            yield Target(f"{case.name}: CPU time", case, CPU, (plain,), "at most", most, True)
+            yield within_memory(case)
+
     def within_memory(case: Case) -> Target:
         return Target(f"{case.name}: MB", case, MEMORY, (), "at most", jobs.MEMORY_MB)
 
@@ -117,6 +126,16 @@ def suites(events: int, peers: Peers) -> dict[str, list[Target]]:
         "backtest": [
             Target(f"Finals per CPU second, {name}", tried, name, (), "at least", 100_000)
             for name in jobs.FIVE_RULES
+        ],
+        "rollups": [*with_rollups(ours, 1.1), *with_rollups(shapes["long-tail"], 1.5)],
+        "year": [
+            Target(f"A {name} year: {words}", year, f"{name}_{figure}", (), *bound)
+            for name in history.RANGES
+            for figure, words, bound in (
+                ("speed", "times as fast with rollups", ("at least", 50)),
+                ("bytes", "times the bytes without them", ("at least", 50)),
+                ("seconds", "seconds with rollups", ()),
+            )
         ],
         "hot-key": [speed(hot, 0.8)],
         "more-events": [

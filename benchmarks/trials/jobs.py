@@ -70,6 +70,8 @@ _JOBS = {
 where = "status < 600 AND url NOT LIKE '/health%'"
 fields = { site = "lower(site)", url = "split_part(url, '?', 1)" }
 """,
+    "rollups": 'rollups = ["1h", "1d", "1mo"]',
+    "short-rollups": 'rollups = ["2m", "4m", "8m"]',
     "lookup": """where = "lookup('networks', ip, 'plan') <> 'internal'" """,
 }
 

@@ -1,4 +1,4 @@
-"""A subscriber to the worker's status topic. It reads only fields that every commit writes."""
+"""A subscriber to the worker's status topic. It needs only fields that every commit writes."""
 
 from collections.abc import Callable
 
@@ -6,10 +6,15 @@ import msgspec
 
 from benchmarks.trials.finals import Finals, Follower
 from benchmarks.trials.trial import Trial
+from streamapp.config.windows import period
 
 
 class _Job(msgspec.Struct):
     tally: dict[str, int]
+
+
+class _Rollups(msgspec.Struct):
+    spans: dict[str, list[tuple[int, int]]]
 
 
 class _Status(msgspec.Struct):
@@ -19,6 +24,7 @@ class _Status(msgspec.Struct):
     position: int
     jobs: dict[str, _Job] = {}
     state_bytes: int = 0
+    rollups: dict[str, _Rollups] = {}
 
 
 class Statuses(Follower):
@@ -41,6 +47,16 @@ class Statuses(Follower):
         """Returns once the alert agent has read those finals."""
         ends = finals.offsets.items()
         self.wait(lambda: all(self._alert_position(each) >= end for each, end in ends))
+
+    def wait_for_rollups(self, closed: int) -> None:
+        """Returns once every level has published the windows that end by then."""
+
+        def done() -> bool:
+            jobs = (job for status in self._latest.values() for job in status.rollups.values())
+            levels = (level for job in jobs for level in job.spans.items())
+            return all(its and closed - its[-1][1] < period(name).size for name, its in levels)
+
+        self.wait(done)
 
     def total(self, part: str) -> int:
         jobs = [job for status in self._latest.values() for job in status.jobs.values()]

@@ -48,12 +48,13 @@ def backlog(trial: Trial, workers: int = 1, files: int | None = None) -> Figures
     """The clock stops at the last final. CPU time counts until the alert agent has read that."""
     processes = start_workers(trial, workers, files=files)
     wait_ready(trial)
-    finals = trial.finals()
+    finals, last_end = trial.finals(), max(end for _, end in trial.exact.counts)
     statuses = trial.enter_context(closing(Statuses(trial)))
     with trial.meter() as meter:
         trial.gate.touch()
         done_at = finals.collect()
         statuses.wait_for_alerts(finals)
+        statuses.wait_for_rollups(last_end)
     if (rejected := statuses.total("rejected")) != trial.exact.bad:
         raise WrongResult(f"{trial.exact.bad} records are bad, and {rejected} were rejected")
     lines = sum(each.log().count("\n") for each in processes)

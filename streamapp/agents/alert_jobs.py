@@ -1,17 +1,18 @@
 """All the jobs of one alert task: which snapshots each must see, and what is stored of them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from sketches.columns import Texts
 from streamapp.agents.alert_news import News
 from streamapp.agents.alert_times import Times
+from streamapp.agents.rollup_jobs import RollupJobs
 from streamapp.alerts.alerter import Alerter, forget
 from streamapp.alerts.memory import other_jobs
 from streamapp.catalog.snapshot_runs import by_run
 from streamapp.config.model import Job
 from streamapp.engine.places import Places
 from streamapp.engine.runner import Runner
-from streamapp.engine.task import Saved
+from streamapp.engine.task import Saved, Task
 from streamapp.engine.troubles import STANDING_SECONDS
 from streamapp.events.batch import Records
 from streamapp.messages.status import Cause
@@ -33,15 +34,17 @@ class AlertJobs:
         names = {job.name for job in running}
         self._kept = {*runner.manifest.kept, *(job.name for job in jobs)}
         self._alerters = {job.name: self._alerter(job) for job in running if job.alerts}
-        # No snapshot will come to expire these jobs' rows.
-        for name in other_jobs(runner.table, {*self._alerters, *self._kept - names}):
-            news.add(forget(runner.table, name))
-        self._places = Places(self._task, places, names, self._kept - names)
+        self._places = Places(self._task, places, names, resting := self._kept - names)
+        self.rollups = RollupJobs(runner, news, times)
+        # No snapshot will come to expire these rules' rows.
+        for name in other_jobs(runner.table, {each.name for each in self._every_alerter()}):
+            if name.partition("@")[0] not in resting:
+                news.add(forget(runner.table, name))
         runner.begin(self.saved())
 
-    def split(self, records: Records) -> Iterator[tuple[Alerter, Texts]]:
+    def split(self, task: Task, records: Records) -> Iterator[tuple[Alerter, Texts]]:
         """Each job's rules, with the snapshots that they have not had."""
-        for job, run, rows in by_run(records):
+        for job, run, rows in by_run(records) if task is self._task else ():
             if not len(rows) or (job not in self._kept and run <= self._runner.manifest.last_run):
                 continue
             if not self._places.is_due(job, int(records.offsets[rows[0]])):
@@ -53,18 +56,25 @@ class AlertJobs:
                     self._runs[job] = run
                 yield self._alerters[job], records.values.take(rows)
 
-    def waiting(self) -> dict[Alerter, int]:
-        """Those that have timers, each with its job's run."""
-        known = ((self._alerters.get(job), run) for job, run in self._runs.items())
-        return {alerter: run for alerter, run in known if alerter and alerter.has_timers}
+    def are_waiting(self) -> bool:
+        """Whether the close of a window with no finals here may bring news."""
+        return bool(self.rollups) or any(each.has_timers for each in self._alerters.values())
+
+    def due(self, closed: Mapping[tuple[str, int], int]) -> Iterator[tuple[Alerter, int]]:
+        for (job, run), time in closed.items():
+            if job in self._alerters and self._runs.get(job) == run:
+                yield self._alerters[job], time
 
     def note_remarks(self) -> None:
-        for job, alerter in self._alerters.items():
-            texts: dict[Cause, list[str]] = {}
+        texts: dict[tuple[Cause, str], list[str]] = {}
+        for alerter in self._every_alerter():
             for remark in alerter.remarks(lately=True):
-                texts.setdefault(remark.cause, []).append(remark.text)
-            for cause, said in texts.items():
-                self._runner.troubles.note(cause, job, " ".join(said), STANDING_SECONDS)
+                texts.setdefault((remark.cause, alerter.job.name), []).append(remark.text)
+        for (cause, job), said in texts.items():
+            self._runner.troubles.note(cause, job, " ".join(said), STANDING_SECONDS)
+
+    def _every_alerter(self) -> list[Alerter]:
+        return [*self._alerters.values(), *self.rollups.alerters()]
 
     def _alerter(self, job: Job) -> Alerter:
         def beginning(watch: str) -> int | None:
@@ -79,7 +89,7 @@ class AlertJobs:
             state = versions.pack(_VERSION, (self._runs, places))
         else:
             state = versions.pack(_PLAIN, self._runs)
-        return {self._task.partition: Saved(state, {})}
+        return {self._task.partition: Saved(state, {}, self.rollups.saved())}
 
 
 def decode_state(saved: bytes) -> tuple[_ByJob, _ByJob]:

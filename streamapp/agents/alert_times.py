@@ -2,10 +2,9 @@
 
 import asyncio
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 
-from streamapp.alerts.alerter import Alerter
 from streamapp.engine.runner import Runner
 from streamapp.messages.status import JobStatus
 
@@ -15,7 +14,7 @@ _ASK_SECONDS, _PATIENCE_SECONDS = 0.5, 2.0
 class Times:
     def __init__(self, runner: Runner) -> None:
         self._runner, self._context = runner, runner.context
-        rules = (rule for job in runner.context.config.jobs for rule in job.alerts)
+        rules = (rule for job in runner.context.config.jobs for _, rule in job.rules())
         self._needs_beginnings = any(rule.test == "first_seen" for rule in rules)
         #: What our partition's merge task has committed, and an offset past all its finals so far.
         self._merged: tuple[Mapping[str, JobStatus], int] | None = None
@@ -35,16 +34,19 @@ class Times:
         said = (each.watched_from or {} for each in statuses if each and each.run == run)
         return min((times[watch] for times in said if watch in times), default=None)
 
-    async def closed(self, waiting: Mapping[Alerter, int]) -> list[tuple[Alerter, int]]:
-        """Each of these, by its run, with a time by which it has seen every final."""
-        if not waiting or not self._runner.caught_up:
-            return []
+    async def closed(self, wanted: bool) -> dict[tuple[str, int], int]:
+        """Now and then, by job and run, a time by which the task has had every final."""
+        if not wanted or not self._runner.caught_up:
+            return {}
         if self._merged is None and time.monotonic() - self._asked_at > _ASK_SECONDS:
             with suppress(TimeoutError):
                 async with asyncio.timeout(_PATIENCE_SECONDS):
                     await self._ask()
             self._asked_at = time.monotonic()
-        return [*self._reached(waiting)]
+        if self._merged is None or self._runner.tasks[0].position < self._merged[1]:
+            return {}
+        jobs, self._merged = self._merged[0].items(), None
+        return {(job, s.run): s.published for job, s in jobs if s.published is not None}
 
     async def _ask(self) -> None:
         """A status is committed with the finals that it speaks of, so they lie before this end."""
@@ -54,11 +56,3 @@ class Times:
         if status := log.task(runner.names.deltas, partition):
             end = await self._context.fetcher.latest(runner.topic, partition, committed=False)
             self._merged = status.jobs, end
-
-    def _reached(self, waiting: Mapping[Alerter, int]) -> Iterator[tuple[Alerter, int]]:
-        if self._merged is not None and self._runner.tasks[0].position >= self._merged[1]:
-            jobs, self._merged = self._merged[0], None
-            for alerter, run in waiting.items():
-                status = jobs.get(alerter.job.name)
-                if status and status.run == run and status.published is not None:
-                    yield alerter, status.published

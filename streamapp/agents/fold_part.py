@@ -46,7 +46,7 @@ class FoldPart:
         self.position, self.tally, self._source = state.position, state.tally, state.source
         self.leader_epoch = -1 if state.leader_epoch is UNSET else state.leader_epoch
         self.clock = PartitionClock(job, state.mark, state.evidence or None)
-        self._watches = {watch_name(rule) for rule in job.alerts if rule.test == "first_seen"}
+        self._watches = {watch_name(rule) for _, rule in job.rules() if rule.test == "first_seen"}
         stored = (state.watched_from or {}).items()
         self._watched_from = {name: time for name, time in stored if name in self._watches}
 

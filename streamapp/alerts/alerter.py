@@ -14,10 +14,10 @@ from streamapp.alerts.judge import Judge, Message, Outage
 from streamapp.alerts.ledger import Ledger
 from streamapp.alerts.memory import NEVER, Memory, row_name
 from streamapp.alerts.novelty import drop_former_watches
-from streamapp.alerts.sheet import Mask, Part, Sheet, SheetReader
 from streamapp.config.model import Job
 from streamapp.messages.incident import Incident
 from streamapp.storage.rows import Rows
+from streamapp.windows.sheet import Mask, Part, Sheet, SheetReader
 
 _read_timer = msgspec.msgpack.Decoder(Track | Outage).decode
 
@@ -42,10 +42,14 @@ class Alerter:
         rows: Rows,
         dashboard: str | None = None,
         beginning: Callable[[str], int | None] = lambda name: None,
+        name: str | None = None,
     ) -> None:
-        """With no `dashboard`, the alerts are only for counting, and lack evidence."""
-        self.job, self._memory = job, Memory(rows, job.name)
-        self._timers = Memory(rows, job.name, timers=True)
+        """With no `dashboard`, the alerts are only for counting, and lack evidence.
+
+        Its rows go by the job's name, unless it has a `name` of its own.
+        """
+        self.job, self.name = job, name or job.name
+        self._memory, self._timers = Memory(rows, self.name), Memory(rows, self.name, timers=True)
         drop_former_watches(self._memory, job)
         self.judges = {
             rule.name: Judge(job, rule, self._memory, self._timers, beginning)

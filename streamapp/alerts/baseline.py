@@ -11,10 +11,10 @@ from streamapp.alerts.gauge import Gauge
 from streamapp.alerts.ledger import Ledger
 from streamapp.alerts.memory import NEVER, row_name
 from streamapp.alerts.readings import Reading
-from streamapp.alerts.sheet import Mask, Part
 from streamapp.config.units import show_duration
 from streamapp.messages.snapshot import Snapshot
 from streamapp.messages.wire import Key
+from streamapp.windows.sheet import Mask, Part
 
 #: A key's baseline is dropped once the key has been silent for this many times its length.
 _LIFE = 4

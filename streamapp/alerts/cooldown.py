@@ -9,7 +9,8 @@ class Cooldown:
     def __init__(self, job: Job, rule: Rule, memory: Memory) -> None:
         self._rule, self._memory = rule, memory
         #: How near to an alerted window no other may be. Overlapping ones show the same events.
-        self._near = max(rule.cooldown, job.window.size) if rule.cooldown else 1
+        overlap = job.window.size if job.window.step < job.window.size else 0
+        self._near = max(rule.cooldown, overlap) if rule.cooldown else 1
 
     def claim(self, key: Key, item: str | None, end: int, final: bool) -> int | None:
         """None if the rule may fire for that window, and then it may not again.

@@ -11,19 +11,21 @@ from streamapp.alerts.figures import Figures
 from streamapp.alerts.ledger import Ledger
 from streamapp.alerts.memory import Memory, row_name
 from streamapp.alerts.readings import BOUNDED
-from streamapp.alerts.sheet import Ids, Sheet, SheetReader, item_ids
 from streamapp.alerts.thresholds import has_items
 from streamapp.config.model import Job, Rule
 from streamapp.config.rules import LISTING
-from streamapp.messages.snapshot import Snapshot
+from streamapp.messages.snapshot import Rollup, Snapshot
 from streamapp.messages.wire import key_id
 from streamapp.windows.grid import Grid
+from streamapp.windows.sheet import Ids, Sheet, SheetReader, item_ids
 
 #: Of each other metric in an alert, and of the rule's own in the window before.
 _SHOWN_ITEMS, _KEPT_ITEMS = 3, 5
 #: A key whose items all came fewer times than this keeps only their bound.
 _LEAST_LISTED = 5
 _MOST_UNSAVED = 50_000
+#: A longer key is found by its id, which needs a recent window.
+_LONGEST_LINKED = 200
 #: Ids, and for each its window's end, estimate, lower and upper.
 _Entries = tuple[Ids, Floats]
 
@@ -37,8 +39,16 @@ def top_items(snapshot: Snapshot, but: str | None) -> dict[str, Any]:
 
 
 def link(dashboard: str, snapshot: Snapshot, metric: str) -> str:
-    view = {"job": snapshot.job, "key": f"{key_id(snapshot.key):x}", "start": snapshot.start}
-    return f"{dashboard}#{urlencode(view | ({'metric': metric} if metric else {}))}"
+    view: dict[str, object] = {
+        "job": snapshot.job,
+        "key": f"{key_id(snapshot.key):x}",
+        "start": snapshot.start,
+    }
+    if isinstance(snapshot, Rollup):  # which the page shows as a range of time
+        fields = [f"{name}={text or ''}" for name, text in snapshot.key.items()]
+        view |= {"range": snapshot.level, "to": snapshot.end}
+        view |= {"of": fields} if sum(map(len, fields)) <= _LONGEST_LINKED else {}
+    return f"{dashboard}#{urlencode(view | ({'metric': metric} if metric else {}), doseq=True)}"
 
 
 class Before:

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from sketches.columns import Texts
-from streamapp.alerts.sheet import Mask
 from streamapp.errors import ConfigError
 from streamapp.events.address_sets import AddressSet, spans_of
 from streamapp.events.tables.matcher import Matcher
+from streamapp.windows.sheet import Mask
 
 #: Other tools' ways to write a range. As text, they would never match.
 _NO_CIDR = re.compile(

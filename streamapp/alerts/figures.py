@@ -4,9 +4,9 @@ import numpy as np
 
 from sketches.columns import Floats
 from streamapp.alerts.readings import BOUNDED, single
-from streamapp.alerts.sheet import Sheet
 from streamapp.config.model import Job, Rule
 from streamapp.config.rules import LISTING
+from streamapp.windows.sheet import Sheet
 
 
 class Figures:

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field, replace
 
 from streamapp.alerts.memory import Memory
 from streamapp.alerts.readings import Reading
-from streamapp.alerts.sheet import Mask, Part
 from streamapp.alerts.thresholds import Thresholds
 from streamapp.config.model import Job, Rule
 from streamapp.messages.snapshot import Snapshot
 from streamapp.messages.status import Cause
+from streamapp.windows.sheet import Mask, Part
 
 
 @dataclass

@@ -8,8 +8,8 @@ import numpy as np
 
 from streamapp.alerts.baseline import Baseline, Past
 from streamapp.alerts.readings import Items, Reading
-from streamapp.alerts.sheet import Mask, Part
 from streamapp.messages.snapshot import Snapshot
+from streamapp.windows.sheet import Mask, Part
 
 #: Over all of a key's windows, so that its row stays small whatever `k` and `baseline` are.
 _MOST_ITEMS, _MOST_NAME_BYTES = 2000, 48_000

@@ -14,13 +14,13 @@ from streamapp.alerts.levels import ItemLevel, Level
 from streamapp.alerts.memory import Memory, row_name
 from streamapp.alerts.novelty import Novelty
 from streamapp.alerts.readings import Reading, breaches, may_breach, reads_partials
-from streamapp.alerts.sheet import Mask, Part
 from streamapp.alerts.thresholds import Thresholds, has_items
 from streamapp.config.model import Job, Rule
 from streamapp.messages.alert import Alert
 from streamapp.messages.incident import Incident
 from streamapp.messages.snapshot import Snapshot
 from streamapp.windows.grid import Grid
+from streamapp.windows.sheet import Mask, Part
 
 Message = Alert | Incident
 
@@ -96,7 +96,7 @@ class Judge:
         return [alert] if self._cooldown.claim(alert.key, None, alert.end, True) is None else []
 
     def _defer(self, alert: Alert, until: int) -> None:
-        start, end = self._grid.span(self._grid.first_window(self._grid.pane_of(until - 1)))
+        start, end = self._grid.span(self._grid.window_after(until - 1))
         later = msgspec.structs.replace(alert, start=start, end=end, id="")
         self._timers.put(row_name("outage", self.rule.name, alert.key), Outage(later), end)
 

@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 import numpy as np
 
 from sketches.columns import Floats, Texts
-from streamapp.alerts.sheet import Sheet
 from streamapp.errors import ConfigError
 from streamapp.events.columns import constant, mixed
 from streamapp.events.conversions import joined
 from streamapp.events.networks import read_networks
 from streamapp.events.tables.matcher import Matcher
+from streamapp.windows.sheet import Sheet
 
 #: Stands for the null key. No text has this byte.
 _NULL = b"\xfe"

@@ -13,7 +13,7 @@ import numpy as np
 
 from sketches.columns import Floats, Ints
 from streamapp.alerts.memory import Memory, row_name
-from streamapp.alerts.sheet import Ids, Mask
+from streamapp.windows.sheet import Ids, Mask
 
 #: It fits in the smallest message that a config may ask for.
 _PAGE_BYTES = 96 * 1024

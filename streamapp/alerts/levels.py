@@ -6,10 +6,10 @@ from sketches.columns import Floats
 from streamapp.alerts.figures import Figures
 from streamapp.alerts.gauge import Gauge
 from streamapp.alerts.readings import Items, Reading, single
-from streamapp.alerts.sheet import Mask, Part, Sheet
 from streamapp.events.conversions import one_of
 from streamapp.messages.snapshot import Snapshot
 from streamapp.messages.wording import show_number
+from streamapp.windows.sheet import Mask, Part, Sheet
 
 _SILENCE = Reading(None, 0, 0, 0)
 _ROUNDING = 1 - 1e-9

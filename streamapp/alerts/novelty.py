@@ -15,13 +15,13 @@ from sketches.columns import Ints, Texts
 from streamapp.alerts.gauge import Gauge
 from streamapp.alerts.memory import NEVER, Memory, row_name
 from streamapp.alerts.readings import Items, Reading, single
-from streamapp.alerts.sheet import Ids, Mask, Part, item_ids
 from streamapp.config.model import Job, Rule
 from streamapp.config.rules import LISTING
 from streamapp.config.units import show_duration
 from streamapp.messages.snapshot import Snapshot
 from streamapp.messages.wording import show_time
 from streamapp.windows.grid import Grid
+from streamapp.windows.sheet import Ids, Mask, Part, item_ids
 
 _PAGE_CELLS, _HASHES, _CELLS_EACH = 4096, 4, 16
 #: A span is told apart into at most so many ticks. A cell holds a tick, or 0, in 16 bits.

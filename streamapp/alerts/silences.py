@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from sketches.columns import Texts
-from streamapp.alerts.sheet import Ids, Mask, Part
 from streamapp.config.model import Job
 from streamapp.events._converting import packed
 from streamapp.events.columns import stacked
 from streamapp.messages.snapshot_page import write_page
 from streamapp.windows.grid import Grid
+from streamapp.windows.sheet import Ids, Mask, Part
 
 
 class Silences:

@@ -8,10 +8,10 @@ from streamapp.alerts.exempt import Exempt
 from streamapp.alerts.key_tables import groups_of, look_up
 from streamapp.alerts.readings import Reading
 from streamapp.alerts.rule_files import open_exempt, open_overrides
-from streamapp.alerts.sheet import Mask, Sheet
 from streamapp.config.model import Job, Rule
 from streamapp.config.rules import LISTING
 from streamapp.events.address_sets import AddressSet, spans_of
+from streamapp.windows.sheet import Mask, Sheet
 
 
 def has_items(job: Job, rule: Rule) -> bool:

@@ -18,12 +18,14 @@ SHAPE = ("key", "window.", "timezone")
 
 def identity(job: Job, sources: Mapping[str, TopicInfo]) -> Identity:
     zone = Grid(job).zone
+    calendar = "" if job.window.weekday is None else f" from {job.week_start}"
+    calendar = " in calendar months" if job.window.months else calendar
     settings: dict[str, object] = {
         "topic": job.topic,
         SOURCE_ID: sources[job.topic].id if job.topic in sources else "",
         "key": [[name, _source(source)] for name, source in job.key.items()],
         "window.size": f"{job.window.size}ms",
-        "window.step": f"{job.window.step}ms",
+        "window.step": f"{job.window.step}ms{calendar}",
         "timezone": zone and zone.key,
         METRICS: sorted(metric.name for metric in job.metrics),
     }

@@ -1,10 +1,11 @@
-"""How far one run of a job has been published, as its merge tasks say."""
+"""How far one run of a job has been published, as its merge and alert tasks say."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
+from functools import reduce
 
 import msgspec
 
-from streamapp.messages.status import TaskStatus
+from streamapp.messages.status import RollupStatus, Span, TaskStatus
 
 
 class JobProgress(msgspec.Struct, frozen=True):
@@ -19,18 +20,43 @@ class JobProgress(msgspec.Struct, frozen=True):
     started_late: bool = False
     #: The run's settings, as the manifest had them.
     identity: dict[str, str] = {}
+    #: What holds in every partition, if the run has rollups.
+    rolled: RollupStatus | msgspec.UnsetType = msgspec.UNSET
+
+    @property
+    def rollups(self) -> dict[str, list[Span]]:
+        return self.rolled.spans if self.rolled else {}
+
+    @property
+    def began(self) -> int | None:
+        return self.rolled.began if self.rolled else None
 
 
-def progress_in(job: str, run: int, spread: int, tasks: Iterable[TaskStatus]) -> JobProgress:
+def progress_in(job: str, run: int, spread: int, tasks: Sequence[TaskStatus]) -> JobProgress:
     statuses = {task.partition: task.jobs.get(job) for task in tasks if task.agent == "merge"}
     current = {p: status for p, status in statuses.items() if status and status.run == run}
     reached = [
         current[p].published if p in current else None for p in range(spread or len(statuses))
     ]
     known = [time for time in reached if time is not None]
+    partitions = tuple(sorted(p for p, status in current.items() if status.tally.counted))
+    said = {t.partition: (t.rollups or {}).get(job) for t in tasks if t.agent == "alert"}
+    rolled = [each for p in partitions if (each := said.get(p)) and each.run == run]
     return JobProgress(
         run=run,
         published=min(known) if known and len(known) == len(reached) else None,
-        partitions=tuple(sorted(p for p, status in current.items() if status.tally.counted)),
+        partitions=partitions,
         spread=spread,
+        rolled=_everywhere(rolled) if rolled and len(rolled) == len(partitions) else msgspec.UNSET,
     )
+
+
+def _everywhere(said: list[RollupStatus]) -> RollupStatus:
+    began = min((each.began for each in said if each.began is not None), default=None)
+    spans = {k: reduce(_shared, (each.spans.get(k, []) for each in said)) for k in said[0].spans}
+    return RollupStatus(said[0].run, began, spans)
+
+
+def _shared(ours: list[Span], theirs: list[Span]) -> list[Span]:
+    overlaps = ((max(a, c), min(b, d)) for a, b in ours for c, d in theirs)
+    return [(start, end) for start, end in overlaps if start < end]

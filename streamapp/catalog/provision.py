@@ -31,7 +31,7 @@ def provide_topics(
         if wanted.follows is None:
             partitions = wanted.partitions or min(widest, _ENOUGH_PARTITIONS)
         elif wanted.follows in found:
-            partitions = found[wanted.follows].partitions
+            partitions = found[wanted.follows].partitions * wanted.times
         else:
             continue
         found[wanted.name] = provide(admin, config.kafka, wanted, partitions)

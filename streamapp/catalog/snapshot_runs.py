@@ -17,8 +17,11 @@ class Stretch(NamedTuple):
     rows: Ints
 
 
-def by_run(records: Records, finals: bool = False) -> Iterator[Stretch]:
-    """A job's runs come in their order. Tombstones are left out, and with `finals`, partials."""
+def by_run(records: Records, finals: bool = False, level: str = "") -> Iterator[Stretch]:
+    """A job's runs come in their order. Tombstones are left out, and with `finals`, partials.
+
+    In the rollups topic, it takes those of the level with that id.
+    """
     if records.packed_headers is None:
         return
     found: dict[tuple[str, int], list[Ints]] = {}
@@ -26,7 +29,8 @@ def by_run(records: Records, finals: bool = False) -> Iterator[Stretch]:
     for rows in sorted(np.split(order, starts[1:]), key=lambda rows: rows[0]):
         headers = dict(records.headers(rows[0]))
         job, run = (headers.get("job") or b"").decode(errors="replace"), headers.get("run")
-        if not finals or headers.get("final") == b"1":
+        wanted = not finals or headers.get("final") == b"1"
+        if wanted and (headers.get("level") or b"") == level.encode():
             found.setdefault((job, int(run) if run and run.isdigit() else 0), []).append(rows)
     for (job, number), parts in found.items():
         rows = np.sort(np.concatenate(parts))

@@ -10,6 +10,7 @@ from streamapp.kafka.admin import Admin
 
 UNCLEAN = "unclean.leader.election.enable"
 _MINUTE, _HOUR, _DAY = 60_000, 3_600_000, 86_400_000
+_BANDS = 3
 
 
 class TopicPlan(NamedTuple):
@@ -22,6 +23,8 @@ class TopicPlan(NamedTuple):
     follows: str | None = None
     #: Its number of partitions, where that is fixed.
     partitions: int | None = None
+    #: How many it needs for each of the topic that it follows.
+    times: int = 1
 
 
 def sources(config: Config) -> list[str]:
@@ -59,6 +62,15 @@ def changelog_of(kafka: Kafka, topic: str) -> str:
     return f"{kafka.topics.changelog_prefix}.{agents.get(topic, f'fold.{topic}')}"
 
 
+def rollup_partition(level: Job, partition: int, spread: int, count: int) -> int:
+    """Where the level's rollups of that partition's finals go, in a topic of `count` partitions.
+
+    Short levels, days and months lie apart, so that reading one does not mean passing the others.
+    """
+    band = (level.window.size >= _DAY) + (level.window.size >= 28 * _DAY)
+    return (band * spread + partition) % count
+
+
 def plan(config: Config) -> list[TopicPlan]:
     """Each topic comes after the one that it follows."""
     kafka, names = config.kafka, config.kafka.topics
@@ -68,7 +80,7 @@ def plan(config: Config) -> list[TopicPlan]:
     ) -> TopicPlan:
         given = kafka.topic_settings.get(kind, {})
         asked = dict.fromkeys(given, "kafka.topic_settings")
-        if "retention" in kafka.given and kind not in ("status", "deltas", "changelogs"):
+        if "retention" in kafka.given and kind not in ("status", "deltas", "changelogs", "rollups"):
             asked.setdefault("retention.ms", "kafka.retention")
         every = usual | {"max.message.bytes": kafka.max_message_bytes, UNCLEAN: "false", **given}
         settings = {key: str(value) for key, value in every.items() if value != ""}
@@ -83,6 +95,7 @@ def plan(config: Config) -> list[TopicPlan]:
     }
     kept: dict[str, object] = {"cleanup.policy": "delete", "retention.ms": kafka.retention}
     latest = kept | {"cleanup.policy": "compact,delete", "segment.ms": _HOUR}
+    lasting: dict[str, object] = {"cleanup.policy": "compact", "segment.ms": _DAY}
     deltas = kept | {"retention.ms": 7 * _DAY}
     return [
         topic("status", names.status, "jobs and progress", table, partitions=1),
@@ -91,6 +104,8 @@ def plan(config: Config) -> list[TopicPlan]:
         topic("alerts", names.alerts, "alerts", kept, partitions=1),
         *[topic("incidents", names.incidents, "incidents", kept, partitions=1)]
         * bool(names.incidents),
+        *[topic("rollups", names.rollups, "rollups", lasting, follows=names.deltas, times=_BANDS)]
+        * bool(names.rollups),
         topic("dead_letters", names.dead_letters, "records that were not counted", kept),
         *(
             topic(

@@ -54,10 +54,10 @@ def command(
 
     chosen, now = find_rules(config, job, rule), wall_time()
     logs.configure(json=False)
-    for each in config.jobs:
-        if rules := [rule for its_job, rule in chosen if its_job is each]:
+    for whole, each in [(one, level) for one in config.jobs for level in one.levels()]:
+        if rules := [r for its, r in chosen if (its.name, its.level) == (each.name, each.level)]:
             span = moment(each, start, now), moment(each, end, now)
-            with StoredFinals(config.kafka, each) as stored:
+            with StoredFinals(config.kafka, whole, each) as stored:
                 found = backtest(each, rules, stored, *span, times)
             plain = (json_line(_plain(found, outcome)) for outcome in found.outcomes)
             write_lines(plain if json else _lines(found, times))

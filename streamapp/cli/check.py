@@ -11,10 +11,11 @@ from streamapp.cli.check_file import check_file
 from streamapp.cli.check_rules import describe_rule
 from streamapp.cli.options import kafka_option
 from streamapp.cli.render import printable
+from streamapp.config.export import series_of_a_key
 from streamapp.config.expressions import where_warnings
 from streamapp.config.load import load_config, load_for_files
 from streamapp.config.model import Config, Job, Source
-from streamapp.config.units import show_duration, show_size
+from streamapp.config.units import DAY, show_duration, show_size
 from streamapp.events.decoder import Decoder
 from streamapp.kafka.clients import check_certificates, require_broker
 
@@ -61,12 +62,13 @@ def _describe(config: Config) -> None:
 
 def _job(job: Job, config: Config) -> Iterator[str]:
     window = job.window
-    hop = f" every {show_duration(window.step)}" if window.step < window.size else ""
+    hop = f" every {window.show(window.step)}" if window.step < window.size else ""
     per = f"for each {' and '.join(job.key)}" if job.key else "with no key"
-    yield f"Job {job.name}: {show_duration(window.size)} windows{hop} over {job.topic}, {per}"
+    yield f"Job {job.name}: {window.name} windows{hop} over {job.topic}, {per}"
     if job.time is None:
         yield "  Time is the Kafka record's timestamp."
     yield from (f"  Warning: {warning}" for warning in where_warnings(job))
+    yield from (f"  {line}" for line in _history(job))
     for each in job.metrics:
         metric = each.metric
         of = f" of {', '.join(map(_named, each.fields))}" if each.fields else ""
@@ -75,7 +77,23 @@ def _job(job: Job, config: Config) -> Iterator[str]:
         yield f"    {metric.guarantee()}"
         yield f"    At most {_bytes(metric, config.limits.item_bytes)}."
         yield from (f"    Warning: {warning}" for warning in metric.warnings())
-    yield from (line for rule in job.alerts for line in describe_rule(job, rule))
+    yield from (line for rule in job.rules() for line in describe_rule(*rule))
+
+
+def _history(job: Job) -> Iterator[str]:
+    for window in (level.window for level in job.levels()):
+        if window.weekday is None and not window.months and window.step % (7 * DAY) == 0:
+            yield (
+                f"Note: windows of {window.name} start on Thursdays, as 1970 did. For weeks from "
+                f'Monday, or from week_start, write "{window.step // (7 * DAY)}w".'
+            )
+    for level in job.rollups:
+        kept = f"for {show_duration(level.retention)}" if level.retention else "for ever"
+        yield f"Rollups of {level.window.name} are kept {kept}."
+    if job.export:
+        series = series_of_a_key(job.export, job.metrics) * (1 + len(job.rollups))
+        keys = f"{job.export.max_series // series:,} keys"
+        yield f"/metrics has up to {job.export.max_series:,} series of results: {keys} at most."
 
 
 def _named(source: Source) -> str:
@@ -94,7 +112,12 @@ def _bytes(metric: Metric, item_bytes: int) -> str:
 def _topics(config: Config) -> Iterator[str]:
     yield "Topics. A worker creates them; where it may not, make them beforehand."
     for topic in topics.plan(config):
-        count = f"as many as {topic.follows}" if topic.follows else topic.partitions or "any number"
+        times = f"{topic.times} times " * (topic.times > 1)
+        count = (
+            f"{times}as many as {topic.follows}"
+            if topic.follows
+            else topic.partitions or "any number"
+        )
         yield f"  {topic.name}: {topic.purpose}; partitions: {count}"
         yield "    " + " ".join(f"{name}={value}" for name, value in topic.settings.items())
 

@@ -20,7 +20,9 @@ _TESTS = {
 
 def describe_rule(job: Job, rule: Rule) -> Iterator[str]:
     """Raises ConfigError if one of its files cannot be used."""
-    yield f"  Alert {rule.name}: {_test(job, rule)}"
+    yield f"  Alert {rule.name}: {_test(job, rule)}" + (
+        f", in each {rule.rollup}" if rule.rollup else ""
+    )
     yield from (f"    {line}" for line in _details(job, rule, Thresholds(job, rule)))
 
 

@@ -1,6 +1,7 @@
 """Arguments that several commands take."""
 
 import functools
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -27,6 +28,22 @@ def with_config(function: Callable[..., Any]) -> Callable[..., Any]:
         return function(*args, config=load_config(config, bootstrap=kafka), **others)
 
     return click.argument("config", type=click.Path(path_type=Path))(kafka_option(loading))
+
+
+def with_format(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Adds --format and --json, and passes the `format` that is meant."""
+
+    @functools.wraps(function)
+    def choosing(*args: Any, format: str | None, json: bool, **others: Any) -> Any:
+        if json and format not in (None, "json"):
+            raise click.UsageError("--json is short for --format json. Give only one.")
+        usual = "table" if sys.stdout.isatty() and not json else "json"
+        return function(*args, format=format or usual, **others)
+
+    purpose = "Default: a table on a terminal, and JSON lines otherwise."
+    click.option("--json", is_flag=True, help="Short for --format json.")(choosing)
+    choices = click.Choice(["table", "json", "csv"])
+    return click.option("--format", type=choices, help=purpose)(choosing)
 
 
 def with_cluster(function: Callable[..., Any]) -> Callable[..., Any]:

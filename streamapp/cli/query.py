@@ -1,13 +1,12 @@
 """`streamapp query`."""
 
-import sys
 from collections.abc import Sequence
 
 import click
 
-from streamapp.cli.options import with_config
+from streamapp.cli.options import with_config, with_format
 from streamapp.config.model import Config
-from streamapp.queries.arguments import parse_key
+from streamapp.queries.arguments import find_job, parse_key
 from streamapp.worker import logs
 
 
@@ -25,7 +24,9 @@ from streamapp.worker import logs
 @click.option("--versus-from", metavar="TIME", help="Compare with another range.")
 @click.option("--versus-to", metavar="TIME", help="The end of that range.")
 @click.option("--versus-key", metavar="FIELD=VALUE", multiple=True, help="Compare with this key.")
-@click.option("--json", is_flag=True, help="Print JSON lines on a terminal too.")
+@click.option("--every", metavar="PERIOD", help="A result for each period, such as 1d, 1w or 1mo.")
+@click.option("--retention", is_flag=True, help="How many of each period's users came back.")
+@with_format
 def command(
     config: Config,
     job: str | None,
@@ -40,9 +41,11 @@ def command(
     versus_from: str | None,
     versus_to: str | None,
     versus_key: Sequence[str],
-    json: bool,
+    every: str | None,
+    retention: bool,
+    format: str,
 ) -> None:
-    """Merge published finals over a range of time, for each key or across keys.
+    """Merge published finals and rollups over a range of time, for each key or across keys.
 
     A TIME is 2026-03-01, 2026-03-01T12:00:00Z, an epoch time, now, or how long ago, such as 2h.
     A comparison shows what two ranges or keys share, and the biggest movers.
@@ -56,6 +59,8 @@ def command(
     question = Question(
         *(job, start, end, parse_key(key), all_keys, top, item, limit),
         versus="previous" if versus_previous else None if other == Versus() else other,
+        every=every,
+        retention=retention,
     )
     logs.configure(json=False)
-    show_answer(answer(config, question), top, json or not sys.stdout.isatty())
+    show_answer(answer(config, question), find_job(config, job), question, format)

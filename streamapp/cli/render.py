@@ -1,4 +1,4 @@
-"""Messages on standard output: a table for a terminal, and JSON lines for anything else."""
+"""Messages on standard output: as a table, as JSON lines, or as CSV."""
 
 import os
 import shutil
@@ -10,13 +10,14 @@ from typing import Any
 import click
 
 from streamapp.cli.columns import Columns, Row
+from streamapp.cli.sheets import Sheet
 from streamapp.config.model import Job
 from streamapp.config.units import show_duration
 from streamapp.messages.alert import Alert
 from streamapp.messages.dead_letter import DeadLetter
 from streamapp.messages.incident import Incident
 from streamapp.messages.plain import to_json
-from streamapp.messages.snapshot import Snapshot
+from streamapp.messages.snapshot import Rollup, Snapshot
 from streamapp.messages.wording import (
     Line,
     describe,
@@ -33,17 +34,22 @@ _SHOWN_VALUE = 200
 
 
 class Printer:
-    """A table lists `items` of each metric's items. `json` left out goes by standard output."""
+    """A table lists `items` of each metric's items. CSV has the columns of those `types`."""
 
-    def __init__(self, jobs: Iterable[Job], *, items: int = 3, json: bool | None = None) -> None:
-        self._sizes = {job.name: job.window.size for job in jobs}
-        self._items = items
-        self._json = not sys.stdout.isatty() if json is None else json
+    def __init__(
+        self, jobs: Sequence[Job], format: str, types: Sequence[str] = (), *, items: int = 3
+    ) -> None:
+        self._sizes = {job.name: job.window.name for job in jobs}
+        self._items, self._json = items, format == "json"
+        self._sheet = Sheet(jobs, types) if format == "csv" else None
         self._tables: dict[tuple[str, ...], Columns] = {}
         self._heading: tuple[str, ...] | None = None
         self._since_header = 0
 
     def show(self, messages: Sequence[Message]) -> None:
+        if self._sheet:
+            self._sheet.show(messages)
+            return
         if self._json:
             write_lines(map(to_json, messages))
             return
@@ -57,8 +63,9 @@ class Printer:
         """The title, and then the columns' names."""
         if not isinstance(message, Snapshot):
             return None
-        size = show_duration(self._sizes.get(message.job, message.end - message.start))
-        title = f"{message.job}: {size} windows of {show_time(message.start)[:10]}, UTC"
+        size = self._sizes.get(message.job) or show_duration(message.end - message.start)
+        what = f"{message.level} rollups" if isinstance(message, Rollup) else f"{size} windows"
+        title = f"{message.job}: {what} of {show_time(message.start)[:10]}, UTC"
         return (title, "start", "state", *message.key, "events", *message.metrics)
 
     def _table(self, heading: tuple[str, ...], snapshots: list[Snapshot]) -> None:

@@ -1,16 +1,18 @@
 """`streamapp run`."""
 
-import sys
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 import click
 
 from streamapp.agents.offline import Offline
+from streamapp.cli.options import with_format
 from streamapp.cli.progress import say, with_progress
+from streamapp.cli.render import Printer
 from streamapp.config.expressions import where_warnings
 from streamapp.config.load import load_for_files
 from streamapp.config.model import Config, Job
@@ -20,20 +22,20 @@ from streamapp.events.files.day_numbers import DAY_NUMBERS, like_day_numbers
 from streamapp.events.files.hints import Hints
 from streamapp.events.files.source import EventFile
 from streamapp.instants import wall_time
-from streamapp.messages.plain import to_json
 
-_SHOWN_REJECTS = 20
+_SHOWN_REJECTS, _BATCH = 20, 500
 
 
 @click.command()
 @click.argument("config_path", metavar="CONFIG", type=click.Path(path_type=Path))
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
 @click.option("--all-rejects", is_flag=True, help="List every rejected record, not the first 20.")
-def command(config_path: Path, files: Sequence[str], all_rejects: bool) -> None:
+@with_format
+def command(config_path: Path, files: Sequence[str], all_rejects: bool, format: str) -> None:
     """Run the jobs over files, without Kafka.
 
     Reads JSON lines and arrays, CSV, TSV and logs, compressed or not; - is standard input.
-    Prints finals, alerts and incidents as JSON lines, and rejects and a tally to standard error.
+    Prints finals, rollups, alerts and incidents, and to standard error, rejects and a tally.
     """
     config = load_for_files(config_path)
     for name in files:
@@ -46,9 +48,9 @@ def command(config_path: Path, files: Sequence[str], all_rejects: bool) -> None:
         for name in files:
             with closing(EventFile(name, Hints.of(config.jobs), config.limits, say)) as file:
                 _read(file, config, offline, rejects, skips)
-        for message in offline.results():
-            sys.stdout.buffer.write(to_json(message).encode() + b"\n")
-        sys.stdout.buffer.flush()
+        printer, results = Printer(config.jobs, format, _types(config)), offline.results()
+        while batch := list(islice(results, _BATCH)):
+            printer.show(batch)
         for remark in offline.remarks():
             say(remark)
     for job, tally in offline.tally.items():
@@ -63,6 +65,12 @@ def command(config_path: Path, files: Sequence[str], all_rejects: bool) -> None:
     for job, tally in offline.tally.items():
         if tally.read and tally.rejected == tally.read:
             raise StreamappError(f"the job {job} rejected every record. {rejects.first[job]}")
+
+
+def _types(config: Config) -> list[str]:
+    rules = [rule for job in config.jobs for _, rule in job.rules()]
+    rollups, incidents = any(j.rollups for j in config.jobs), any(r.incident for r in rules)
+    return ["snapshot", *["rollup"] * rollups, *["alert"] * bool(rules), *["incident"] * incidents]
 
 
 class _Rejects(Counter[tuple[str, str]]):

@@ -6,13 +6,13 @@ from contextlib import closing, suppress
 
 import click
 
-from streamapp.cli.options import with_config
+from streamapp.cli.options import with_config, with_format
 from streamapp.cli.render import Message, Printer
 from streamapp.config.model import Config
 from streamapp.kafka.reader import Record
 from streamapp.messages.dead_letter import read_dead_letter
 from streamapp.messages.wire import Foreign
-from streamapp.queries.arguments import find_job
+from streamapp.queries.arguments import find_job, rollups_topic
 from streamapp.queries.feed import Feed, alert_of, incident_of, snapshot_of
 from streamapp.queries.incidents import incidents_topic
 from streamapp.worker import logs
@@ -24,30 +24,29 @@ log = logging.getLogger(__name__)
 @with_config
 @click.option("--alerts", is_flag=True, help="Show alerts in place of snapshots.")
 @click.option("--incidents", is_flag=True, help="Show incidents as they fire and resolve.")
+@click.option("--rollups", is_flag=True, help="Show the rollups of longer windows.")
 @click.option("--dead-letters", is_flag=True, help="Show the records that were not counted.")
 @click.option("--job", metavar="NAME", help="Only this job's.")
 @click.option("--finals", is_flag=True, help="Leave out partial snapshots.")
 @click.option("--from-beginning", is_flag=True, help="Start with all that the topic holds.")
 @click.option("--until-end", is_flag=True, help="Show all that the topic holds, and stop.")
-@click.option("--json", is_flag=True, help="Print JSON lines on a terminal too.")
+@with_format
 def command(
     config: Config,
     alerts: bool,
     incidents: bool,
+    rollups: bool,
     dead_letters: bool,
     job: str | None,
     finals: bool,
     from_beginning: bool,
     until_end: bool,
-    json: bool,
+    format: str,
 ) -> None:
-    """Show snapshots, alerts, incidents or dead letters as they come.
-
-    Prints a table on a terminal, and JSON lines otherwise.
-    """
-    if alerts + incidents + dead_letters + finals > 1:
+    """Show snapshots, alerts, incidents, rollups or dead letters as they come."""
+    if alerts + incidents + rollups + dead_letters + finals > 1:
         raise click.UsageError(
-            "Give only one of --alerts, --incidents, --dead-letters and --finals."
+            "Give only one of --alerts, --incidents, --rollups, --dead-letters and --finals."
         )
     if job is not None:
         find_job(config, job)
@@ -64,8 +63,12 @@ def command(
     names = config.kafka.topics
     topic = names.dead_letters if dead_letters else names.alerts if alerts else names.snapshots
     topic = incidents_topic(config.kafka) if incidents else topic
+    topic = rollups_topic(config.kafka) if rollups else topic
     feed = Feed(config.kafka, topic, from_beginning=from_beginning, until_end=until_end)
-    printer = Printer(config.jobs, json=json or None)
+    kinds = {"alert": alerts, "incident": incidents, "rollup": rollups, "dead-letter": dead_letters}
+    printer = Printer(
+        config.jobs, format, [k for k, asked in kinds.items() if asked] or ["snapshot"]
+    )
     with closing(feed), suppress(KeyboardInterrupt):
         feed.connect()
         if not (from_beginning or until_end) and click.get_text_stream("stderr").isatty():

@@ -46,20 +46,23 @@ class Topics:
     changelog_prefix: str
     #: Empty in an app that has no incidents, and so needs no such topic.
     incidents: str = ""
+    #: Likewise.
+    rollups: str = ""
 
     def __post_init__(self) -> None:
         names = astuple(self)
         for place, (key, name) in enumerate(zip(fields(self), names, strict=True)):
-            if key.name == "incidents" and not name:
+            if key.name in ("incidents", "rollups") and not name:
                 continue
             check_topic_name(f"kafka.topics.{key.name}", name)
             if name in names[:place] or self._is_changelog(name):
                 raise ConfigError(f"kafka.topics.{key.name}: {name!r} has another use in the app")
 
     @classmethod
-    def of(cls, app: str, incidents: bool = False) -> "Topics":
+    def of(cls, app: str, incidents: bool = False, rollups: bool = False) -> "Topics":
         names = ("snapshots", "alerts", "dead-letters", "deltas", "status", "changelog")
-        return cls(*(f"{app}.{name}" for name in (*names, *["incidents"] * incidents)))
+        optional = [f"{app}.incidents" * incidents, f"{app}.rollups" * rollups]
+        return cls(*(f"{app}.{name}" for name in names), *optional)
 
     @property
     def shared(self) -> tuple[str, ...]:

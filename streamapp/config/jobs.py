@@ -2,19 +2,21 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
 from streamapp.config.cluster import check_topic_name
+from streamapp.config.export import read_export
 from streamapp.config.expressions import Scope, read_source
 from streamapp.config.lookups import Lookup
 from streamapp.config.metrics import read_metric
-from streamapp.config.model import Job, Source, Window
+from streamapp.config.model import Job, Rule, Source, Window
 from streamapp.config.patterns import compile_topic_pattern
 from streamapp.config.reading import Reading
 from streamapp.config.rules import RULE_KEYS, read_rule
 from streamapp.config.section import REQUIRED, Section, keys_of, suggestion
-from streamapp.config.units import show_duration
+from streamapp.config.windows import read_rollups, read_week_start, read_window
 from streamapp.errors import ConfigError
 
 JOB_KEYS = [key for key in keys_of(Job) if key != "reading"] + keys_of(Reading)
@@ -24,8 +26,6 @@ _ELSEWHERE = (
     | {"memory": "it goes at the top of the file, above every [section]"}
     | {"metric": "did you mean 'metrics'?", "group_by": "did you mean 'key'?"}
 )
-#: Each window is a merge of its panes, and each pane is in size / step windows.
-_MOST_PANES = 100_000
 _PARSED_FORMATS = ("json", "logfmt", "access-log", "syslog")
 
 
@@ -45,11 +45,17 @@ def read_job(job: Section, default_topic: str | None, lookups: Mapping[str, Look
     metrics = tuple(read_metric(tables, name, scope) for name in tables.values)
     if not metrics:
         raise job.error("metrics", 'there are none; add events = { kind = "count" } or another')
-    window, key = _read_window(job), _read_key(job)
-    alerts = tuple(read_rule(rule, metrics, key, window) for rule in job.tables("alerts"))
+    week_start = read_week_start(job)
+    window, key = read_window(job, week_start), _read_key(job)
+    levels = read_rollups(job, window, reading.timezone, week_start)
+    windows = [window, *(level.window for level in levels)]
+    alerts = [read_rule(rule, metrics, key, windows) for rule in job.tables("alerts")]
     for rule in alerts:
         if sum(other.name == rule.name for other in alerts) > 1:
             raise job.error("alerts", f"two are named {rule.name!r}; give each its own name")
+
+    def rules_of(level: str | None) -> tuple[Rule, ...]:
+        return tuple(rule for rule in alerts if rule.rollup == level)
 
     return Job(
         name=name,
@@ -60,7 +66,7 @@ def read_job(job: Section, default_topic: str | None, lookups: Mapping[str, Look
         key=key,
         where=where,
         filter=job.values.get("filter"),
-        alerts=alerts,
+        alerts=rules_of(None),
         max_future=job.get("max_future", int, Job.max_future, "duration"),
         reading=reading,
         topic_pattern=pattern,
@@ -69,6 +75,9 @@ def read_job(job: Section, default_topic: str | None, lookups: Mapping[str, Look
         fields=scope.fields,
         condition=condition,
         listed=listed,
+        rollups=tuple(replace(each, alerts=rules_of(each.window.name)) for each in levels),
+        week_start=week_start,
+        export=read_export(job, metrics, len(windows)),
     )
 
 
@@ -135,43 +144,6 @@ def _check_timezone(job: Section) -> None:
         if not advice.endswith("?"):
             advice = "use an IANA name, such as 'Europe/Berlin'"
         raise job.error("timezone", f"{zone!r} is not a known time zone; {advice}") from None
-
-
-def _read_window(job: Section) -> Window:
-    if not isinstance(job.values.get("window"), Mapping):
-        cause = "must be a table" if "window" in job else "is missing"
-        raise job.error("window", f'{cause}; write window = {{ size = "1m" }}')
-    window = job.table("window")
-    window.allow(keys_of(Window))
-
-    def positive(key: str, default: int | None) -> int:
-        span: int = window.get(key, int, default, "duration")
-        if span == 0:
-            raise window.error(key, "must be longer than 0")
-        return span
-
-    def unless_never(key: str, default: int | None) -> int | None:
-        never = str(window.get(key, Any, "")).lower() == "never"
-        return None if never else positive(key, default)
-
-    size = positive("size", REQUIRED)
-    step = positive("step", size)
-    if step > size:
-        raise window.error(
-            "step",
-            f"{show_duration(step)} is longer than the size, so events between two windows would "
-            f"be counted nowhere; use at most {show_duration(size)}",
-        )
-    grace = window.get("grace", int, Window.grace, "duration")
-    idle, partial = unless_never("idle", Window.idle), unless_never("partial", Window.partial)
-    result = Window(size, step, grace, idle, partial)
-    if size // result.pane > _MOST_PANES:
-        raise window.error(
-            "step",
-            f"each window would be merged from {size // result.pane:,} parts, and the most is "
-            f"{_MOST_PANES:,}; use a longer step that divides the size",
-        )
-    return result
 
 
 def _read_key(job: Section) -> dict[str, Source]:

@@ -55,8 +55,9 @@ def load_config(
         return replace(source, kafka=replace(source.kafka, bootstrap=brokers, given=given))
     with _opened(source) as top:
         config = _read_work(top, default_topic=None)
-        incidents = any(rule.incident for job in config.jobs for rule in job.alerts)
-        kafka = _read_kafka(top.table("kafka"), bootstrap, incidents)
+        incidents = any(rule.incident for job in config.jobs for _, rule in job.rules())
+        rollups = any(job.rollups for job in config.jobs)
+        kafka = _read_kafka(top.table("kafka"), bootstrap, incidents, rollups)
         config = replace(config, kafka=kafka, **_read_services(top))
         for job in config.jobs:
             _check_against_kafka(job, config)
@@ -90,7 +91,9 @@ def renamed(config: Config, app: str) -> Config:
     own = {
         key: name for key, name in asdict(kafka.topics).items() if f"topics.{key}" in kafka.given
     }
-    topics = replace(Topics.of(app, bool(kafka.topics.incidents)), **own)
+    topics = replace(
+        Topics.of(app, bool(kafka.topics.incidents), bool(kafka.topics.rollups)), **own
+    )
     config = replace(config, kafka=replace(kafka, app=app, topics=topics))
     for job in config.jobs:
         _check_against_kafka(job, config)
@@ -153,7 +156,7 @@ def _read_webhook(table: Section) -> Webhook:
     return _filled(table, Webhook)
 
 
-def _read_kafka(kafka: Section, bootstrap: str | None, incidents: bool = False) -> Kafka:
+def _read_kafka(kafka: Section, bootstrap: str | None, *optional_topics: bool) -> Kafka:
     kafka.allow(_KAFKA_KEYS, _MEMORY_GOES | _KAFKA_SPELLINGS)
     if bootstrap is None:
         listed = kafka.get("bootstrap", tuple[str, ...], [DEFAULT_BOOTSTRAP])
@@ -164,7 +167,9 @@ def _read_kafka(kafka: Section, bootstrap: str | None, incidents: bool = False) 
     check_topic_name("kafka.app", app, longest=200)
     named = kafka.table("topics")
     named.allow(keys_of(Topics))
-    usual = {k: name for k, name in asdict(Topics.of(app, incidents)).items() if k not in named}
+    usual = {
+        k: name for k, name in asdict(Topics.of(app, *optional_topics)).items() if k not in named
+    }
     topics = named.fill(Topics, **usual)
     security = kafka.fill(Security)
     given = {key for key in kafka.values if key in kafka} | {f"topics.{k}" for k in named.values}

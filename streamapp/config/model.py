@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import UTC, tzinfo
 from typing import Any, Literal
+from zoneinfo import ZoneInfo
 
 from sketches.metric import Metric
 from streamapp.config.cluster import Kafka
@@ -12,6 +14,7 @@ from streamapp.config.notify import Webhook
 from streamapp.config.patterns import compile_topic_pattern
 from streamapp.config.reading import Limits, Reading, Registry
 from streamapp.config.section import NOT_A_KEY
+from streamapp.config.units import DAY, MONTH, show_duration
 from streamapp.config.web import Web
 from streamapp.sql.steps import Source, Value, sources_of
 
@@ -28,10 +31,34 @@ class Window:
     grace: int = 10_000
     idle: int | None = 10_000
     partial: int | None = 5_000
+    #: Whether it goes by calendar months. The size and the step are then so many times `MONTH`.
+    months: bool = field(default=False, metadata=NOT_A_KEY)
+    #: If it steps by weeks, the day on which those start, as days after a Thursday.
+    weekday: int | None = field(default=None, metadata=NOT_A_KEY)
 
     @property
     def pane(self) -> int:
         return math.gcd(self.size, self.step)
+
+    @property
+    def origin(self) -> int:
+        """When one of the windows starts, in UTC or, if `is_of_days`, in the job's zone."""
+        return (self.weekday or 0) * DAY
+
+    @property
+    def is_of_days(self) -> bool:
+        return self.pane % DAY == 0
+
+    @property
+    def name(self) -> str:
+        return self.show(self.size)
+
+    def show(self, length: int) -> str:
+        """Its size or its step, as a config has it."""
+        if self.months:
+            return f"{length // MONTH}mo"
+        weeks = self.weekday is not None and length % (7 * DAY) == 0
+        return f"{length // (7 * DAY)}w" if weeks else show_duration(length)
 
 
 @dataclass(frozen=True)
@@ -86,11 +113,30 @@ class Rule:
     exempt_file: str | None = None
     exempt_keys: tuple[Mapping[str, str], ...] = field(default=(), hash=False)
     incident: IncidentPolicy | None = None
+    #: The level that it watches, in place of the job's own windows.
+    rollup: str | None = None
 
     @property
     def falls(self) -> bool:
         """Whether it is low values that set it off."""
         return self.test in ("below", "fall_below")
+
+
+@dataclass(frozen=True)
+class Rollup:
+    """One level."""
+
+    window: Window
+    #: None keeps it for ever.
+    retention: int | None
+    alerts: tuple[Rule, ...] = ()
+
+
+@dataclass(frozen=True)
+class Export:
+    max_series: int = 10_000
+    #: Of each metric that lists items.
+    items: int = 3
 
 
 @dataclass(frozen=True)
@@ -119,6 +165,42 @@ class Job:
     condition: Value | None = field(default=None, metadata=NOT_A_KEY)
     #: The topics of its list, or those that its pattern was found to match.
     listed: tuple[str, ...] = field(default=(), metadata=NOT_A_KEY)
+    #: The shortest first. Their rules are not among `alerts`.
+    rollups: tuple[Rollup, ...] = ()
+    week_start: str = "monday"
+    export: Export | None = None
+    #: Set in what `at` gives.
+    level: Rollup | None = field(default=None, metadata=NOT_A_KEY)
+
+    def at(self, level: Rollup) -> "Job":
+        """The job as if it had that level's windows and rules."""
+        return replace(self, window=level.window, alerts=level.alerts, rollups=(), level=level)
+
+    def levels(self) -> list["Job"]:
+        """The job itself, and at each of its rollups."""
+        return [self, *map(self.at, self.rollups)]
+
+    def rules(self) -> list[tuple["Job", Rule]]:
+        """All of them, each with the job at the level that it watches."""
+        return [(view, rule) for view in self.levels() for rule in view.alerts]
+
+    @property
+    def zone(self) -> tzinfo:
+        return ZoneInfo(self.reading.timezone) if self.reading.timezone else UTC
+
+    @property
+    def reads_finals(self) -> bool:
+        """Whether the alert agent has work for it."""
+        return bool(self.alerts or self.rollups or self.export)
+
+    @property
+    def level_id(self) -> str:
+        """All that says where a level's windows lie, such as `1d Europe/Berlin`."""
+        if self.level is None:
+            return ""
+        zone = self.reading.timezone if self.window.is_of_days else None
+        start = None if self.window.weekday is None else self.week_start
+        return " ".join(filter(None, (self.window.name, zone, start)))
 
     @property
     def has_several_topics(self) -> bool:

@@ -3,11 +3,12 @@
 import os
 import re
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 from streamapp.config.model import IncidentPolicy, JobMetric, Override, Rule, Window
 from streamapp.config.section import Section, keys_of, suggestion
-from streamapp.config.units import show_duration
+from streamapp.config.windows import period
 from streamapp.errors import ConfigError
 
 #: The kinds of metric that give one number, and those that list items.
@@ -37,8 +38,9 @@ RULE_KEYS = [key for key in keys_of(Rule) if key not in ("test", "threshold")] +
 
 
 def read_rule(
-    table: Section, metrics: Sequence[JobMetric], key: Collection[str], window: Window
+    table: Section, metrics: Sequence[JobMetric], key: Collection[str], windows: Sequence[Window]
 ) -> Rule:
+    """`windows` are the job's own, and then those of its rollups."""
     table.allow(RULE_KEYS, {"threshold": f"use {', '.join(_TESTS)}"})
     kinds = {each.name: each.metric.kind for each in metrics}
     name = (
@@ -55,8 +57,10 @@ def read_rule(
         if setting in table and test not in takers:
             raise table.error(setting, f"has a use only with {' or '.join(takers)}")
 
+    window = _level(table, windows[1:]) if "rollup" in table else windows[0]
     rule = table.fill(
         Rule,
+        rollup=window.name if "rollup" in table else None,
         metric=name,
         test=test,
         threshold=_threshold(table, test),
@@ -84,6 +88,16 @@ def check_threshold(test: str, threshold: float) -> None:
         raise ConfigError("must be a ratio of 1 or more; 1.5 is a rise of 50%")
     if test == "fall_below" and not 0 < threshold <= 1:
         raise ConfigError("must be a ratio over 0 and up to 1; 0.25 is a fall to a quarter")
+
+
+def _level(table: Section, levels: Sequence[Window]) -> Window:
+    name = table.get("rollup", str)
+    with suppress(ValueError):
+        name = period(name).name
+    if name not in (named := {level.name: level for level in levels}):
+        advice = suggestion(name, named) if named else f'give it rollups = ["{name}"]'
+        raise table.error("rollup", f"the job has no such level; {advice}")
+    return named[name]
 
 
 def _threshold(table: Section, test: str) -> float:
@@ -175,7 +189,9 @@ def _check_numbers(table: Section, rule: Rule, window: Window) -> None:
         raise table.error("min_events", "must be 0 or more")
     if not 1000 <= rule.capacity <= 10**8:
         raise table.error("capacity", "must be from 1000 to 100000000")
-    step = show_duration(window.step)
+    step = window.show(window.step)
+    if "season" in table and window.months:
+        raise table.error("season", "has no use with months, which differ in length")
     if "season" in table and (not rule.season or rule.season % window.step):
         raise table.error("season", f"must be a whole number of the windows' steps of {step}")
     if rule.test == "first_seen" and rule.threshold < window.step:

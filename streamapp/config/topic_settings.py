@@ -5,7 +5,16 @@ from typing import Any
 
 from streamapp.config.section import Section
 
-KINDS = ("snapshots", "alerts", "incidents", "dead_letters", "deltas", "status", "changelogs")
+KINDS = (
+    "snapshots",
+    "alerts",
+    "incidents",
+    "rollups",
+    "dead_letters",
+    "deltas",
+    "status",
+    "changelogs",
+)
 
 
 def read_topic_settings(section: Section) -> dict[str, dict[str, str]]:

@@ -4,9 +4,12 @@ import re
 from datetime import timedelta
 from fractions import Fraction
 
-_MILLISECONDS = {"d": 86_400_000, "h": 3_600_000, "m": 60_000, "s": 1000, "ms": 1}
+DAY = 86_400_000
+#: Where a month must be one number, it is the longest.
+MONTH = 31 * DAY
+_MILLISECONDS = {"d": DAY, "h": 3_600_000, "m": 60_000, "s": 1000, "ms": 1}
 _BYTES = {"GB": 2**30, "MB": 2**20, "KB": 2**10, "B": 1}
-_SPAN = r"([0-9]{1,18}(?:\.[0-9]{1,18})?) *(ms|[dhms]) *"
+_SPAN = r"([0-9]{1,18}(?:\.[0-9]{1,18})?) *(ms|[wdhms]) *"
 #: Sums of times and durations must stay well inside 64 bits and the calendar.
 _LONGEST = 36_500 * _MILLISECONDS["d"]
 
@@ -17,7 +20,8 @@ def parse_duration(value: object) -> int:
         total = Fraction(value // timedelta(microseconds=1), 1000)
     elif isinstance(value, str) and re.fullmatch(f" *(?:{_SPAN})+", value):
         spans = re.findall(_SPAN, value)
-        total = sum((Fraction(number) * _MILLISECONDS[unit] for number, unit in spans), Fraction())
+        units = _MILLISECONDS | {"w": 7 * DAY}
+        total = sum((Fraction(number) * units[unit] for number, unit in spans), Fraction())
     elif value in (0, "0") and value is not False:
         return 0
     elif re.fullmatch("[0-9.]+", str(value)):

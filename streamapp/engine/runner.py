@@ -25,7 +25,8 @@ from streamapp.engine.task import Saved, Task
 from streamapp.engine.troubles import Troubles
 from streamapp.instants import wall_time
 from streamapp.kafka.transactions import Outgoing
-from streamapp.messages.status import JobStatus, TaskStatus, task_key
+from streamapp.messages.status import TaskStatus, task_key
+from streamapp.windows.latest import Latest
 
 #: The most between checkpoints: when caught up, when behind, and when nothing was read.
 _LIVE_SECONDS, _BACKLOG_SECONDS, _QUIET_SECONDS = 1.0, 2.0, 5.0
@@ -51,7 +52,7 @@ class _Dismissed(Exception):
 
 
 class Retry(Exception):
-    """A stopped job is due to be tried again, which takes a new start."""
+    """A stopped job is due to be tried again, or a job is new. Both take a new start."""
 
 
 class Runner:
@@ -66,6 +67,8 @@ class Runner:
         self.tasks: list[Task] = []
         #: Further places to fetch, each with the task of its partition. They are the agent's.
         self.trailing: dict[Task, Task] = {}
+        #: What its agent has for `/metrics`.
+        self.exported: list[Latest] = []
         self._checkpointed_at = self._paused_at = time.monotonic()
         self._count, self._seconds = 0, 0.0
 
@@ -109,7 +112,7 @@ class Runner:
     def begin(self, saved: Mapping[int, Saved]) -> None:
         """The agent has restored its state, and the tasks count as running."""
         for task in self.tasks:
-            task.status = self._status(task, saved[task.partition].jobs)
+            task.status = self._status(task, saved[task.partition])
 
     async def pause(self, now_and_then: bool = False) -> None:
         """Let other runners work, in the middle of a long batch. This one may end here."""
@@ -123,7 +126,7 @@ class Runner:
     async def checkpoint(self, saved: Mapping[int, Saved]) -> None:
         """Commit all that was sent, the table's changes, and each task's position and state."""
         began, tasks = time.monotonic(), self.tasks
-        statuses = [self._status(task, saved[task.partition].jobs) for task in tasks]
+        statuses = [self._status(task, saved[task.partition]) for task in tasks]
         statuses[0].concerns = self.troubles.concerns() + self.context.concerns() or msgspec.UNSET
         keys = [task_key(self.topic, task.partition) for task in tasks]
         self.send(Outgoing(self.names.status, 0, keys, list(map(msgspec.msgpack.encode, statuses))))
@@ -189,7 +192,7 @@ class Runner:
             if gone := remembered(committed).intersection(partitions):
                 raise StateGone(self._checkpoints.changelog, min(gone))
 
-    def _status(self, task: Task, jobs: dict[str, JobStatus]) -> TaskStatus:
+    def _status(self, task: Task, saved: Saved) -> TaskStatus:
         table = self._checkpoints.table
         return TaskStatus(
             agent=self._role.name,
@@ -199,7 +202,8 @@ class Runner:
             end_offset=max(task.high_watermark, task.position),
             epoch=self.manifest.epoch,
             at=wall_time(),
-            jobs=jobs,
+            jobs=saved.jobs,
+            rollups=saved.rollups or msgspec.UNSET,
             state_bytes=table.live_bytes if table else 0,
             checkpoints=self._count,
             checkpoint_seconds=self._seconds,

@@ -23,6 +23,7 @@ from streamapp.kafka.record_batches import Damaged
 from streamapp.kafka.transactions import Transactions, Unsettled
 from streamapp.messages.status import TaskStatus
 from streamapp.storage.rocks import Corrupt
+from streamapp.windows.latest import Shown
 
 log = logging.getLogger(__name__)
 
@@ -75,6 +76,9 @@ class Supervisor:
         duties, runners = self._duties or {}, self._runners.copy()  # another thread may be asking
         running = [runners[duty] for duty in duties.values() if duty in runners]
         return [task.status for runner in running for task in runner.tasks if task.status]
+
+    def exported(self) -> list[Shown]:
+        return [each.shown for runner in self._runners.copy().values() for each in runner.exported]
 
     def assign(self, active: set[Partition], standby: set[Partition]) -> None:
         if self._stopped:
@@ -154,7 +158,7 @@ class Supervisor:
                 for job in failure.jobs:
                     troubles.stop(job, where, cause)
             except Retry:
-                log.info("Trying the stopped jobs of %s again.", duty)
+                log.info("Starting again on %s, for a job that is new or was stopped.", duty)
             finally:
                 del self._runners[duty]
         held = {(duty.topic, t.partition): t.status.position for t in runner.tasks if t.status}

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from streamapp.messages.status import JobStatus, TaskStatus
+from streamapp.messages.status import JobStatus, RollupStatus, TaskStatus
 
 
 @dataclass(slots=True, eq=False)
@@ -33,3 +33,4 @@ class Saved(NamedTuple):
 
     state: bytes
     jobs: dict[str, JobStatus]
+    rollups: dict[str, RollupStatus] | None = None

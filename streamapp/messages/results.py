@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import sketches
-from streamapp.messages.snapshot import Snapshot
+from streamapp.messages.snapshot import Rollup, Snapshot
 from streamapp.messages.wire import Key
 
 
@@ -61,8 +61,11 @@ class LoadedSnapshot:
     final: bool
     events: int
     metrics: dict[str, Result]
+    #: Of a rollup, the size of its window, such as "1d".
+    level: str | None = None
 
 
 def load(snapshot: Snapshot) -> LoadedSnapshot:
     s, metrics = snapshot, {name: Result(report) for name, report in snapshot.metrics.items()}
-    return LoadedSnapshot(s.job, s.key, s.start, s.end, s.final, s.events, metrics)
+    level = s.level if isinstance(s, Rollup) else None
+    return LoadedSnapshot(s.job, s.key, s.start, s.end, s.final, s.events, metrics, level)

@@ -1,10 +1,11 @@
 """One key's results in one window."""
 
+from contextlib import suppress
 from typing import Any, Literal
 
 import msgspec
 
-from streamapp.messages.wire import Codec, Key
+from streamapp.messages.wire import Codec, Foreign, Key
 
 VERSION = 1
 
@@ -23,12 +24,30 @@ class Snapshot(msgspec.Struct):
     type: Literal["snapshot"] = "snapshot"
 
 
+class Rollup(Snapshot):
+    """A final of a longer window, merged from the job's own."""
+
+    type: Literal["rollup"] = "rollup"  # type: ignore[assignment]
+    #: The window's size, such as "1d".
+    level: str = ""
+
+
 _codec = Codec("snapshot", VERSION, Snapshot)
 encode, decode = _codec.encode, _codec.decode
+decode_rollup = Codec("rollup", VERSION, Rollup).decode
 
 _encode_key = msgspec.json.Encoder(order="sorted").encode
 #: Job, key, start and end from a Kafka key. Raises msgspec.DecodeError for another's.
 parse_kafka_key = msgspec.json.Decoder(tuple[str, Key, int, int]).decode
+
+
+def decode_either(data: bytes) -> Snapshot:
+    try:
+        return decode(data)
+    except Foreign as error:
+        with suppress(Foreign):
+            return decode_rollup(data)
+        raise error
 
 
 def kafka_key(snapshot: Snapshot) -> bytes:

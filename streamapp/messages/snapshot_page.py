@@ -11,7 +11,7 @@ from sketches.columns import Ints, Texts
 from streamapp.messages._snapshots import write_keys, write_values
 from streamapp.messages.snapshot import VERSION
 
-_SNAPSHOT_FIELDS = 9
+_OTHER_FIELDS = 8
 _WINDOW_BYTES = 48
 
 
@@ -32,16 +32,19 @@ def write_page(
     events: Ints,
     reports: Mapping[str, Texts],
     places: Ints | None = None,
+    level: str | None = None,
 ) -> SnapshotPage:
     """`keys` are as `Events.keys` has them, and each metric's `reports` are in msgpack.
 
-    `places` says which of the windows each is of, if there are several.
+    `places` says which of the windows each is of, if there are several. With a `level`, they are
+    rollups.
     """
     places = np.zeros(len(events), np.int64) if places is None else places
     spans = (
         _entries(start=start, end=end, final=final) + packed("events") for start, end in windows
     )
-    pieces = [_map(_SNAPSHOT_FIELDS) + _entries(v=VERSION, type="snapshot", job=job)]
+    kind = {"type": "rollup", "level": level} if level else {"type": "snapshot"}
+    pieces = [_map(_OTHER_FIELDS + len(kind)) + _entries(v=VERSION, **kind, job=job)]
     pieces[-1] += packed("key") + _map(len(key_names))
     for name in key_names:
         pieces[-1:] = pieces[-1] + packed(name), b""

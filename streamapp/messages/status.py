@@ -73,6 +73,18 @@ class JobStatus(msgspec.Struct):
     watched_from: dict[str, int] | UnsetType = UNSET
 
 
+#: A start and an end, in epoch milliseconds.
+Span = tuple[int, int]
+
+
+class RollupStatus(msgspec.Struct):
+    run: int
+    #: The end of the first final that its rollups have had.
+    began: int | None
+    #: By each level's id, the times for which all its rollups are published and still stored.
+    spans: dict[str, list[Span]]
+
+
 class TaskStatus(msgspec.Struct, kw_only=True):
     v: int = _VERSION
     #: "fold", "merge" or "alert".
@@ -95,6 +107,8 @@ class TaskStatus(msgspec.Struct, kw_only=True):
     backlog: bool | UnsetType = UNSET
     #: Those of all its runner's tasks, in the first one's status.
     concerns: list[Concern] | UnsetType = UNSET
+    #: From alert tasks, by job.
+    rollups: dict[str, RollupStatus] | UnsetType = UNSET
 
     def lag(self, job: str | None = None) -> int:
         """How many offsets the job has yet to read, or the one that is furthest behind."""

@@ -25,13 +25,15 @@ from streamapp.queries.incidents import Firing
 def check_webhooks(config: Config) -> None:
     if not config.notify:
         raise ConfigError('The config has no webhook. Add [[notify]] with url = "${WEBHOOK_URL}".')
-    known = [rule.name for job in config.jobs for rule in job.alerts]
+    known = [rule.name for job in config.jobs for _, rule in job.rules()]
     for webhook in config.notify:
         for rule in webhook.rules:
             if rule not in known:
                 advice = suggestion(rule, known) if known else "no job has one"
                 raise ConfigError(f"notify.{webhook.name}.rules: no rule is {rule!r}; {advice}")
-        severities = {rule.severity for job in config.jobs for rule in job.alerts if rule.severity}
+        severities = {
+            rule.severity for job in config.jobs for _, rule in job.rules() if rule.severity
+        }
         for severity in set(webhook.severities) - severities:
             advice = suggestion(severity, severities) if severities else "no rule has one"
             raise ConfigError(f"notify.{webhook.name}.severities: none is {severity!r}; {advice}")
@@ -54,7 +56,9 @@ async def deliver_alerts(config: Config, skip_backlog: bool) -> None:
         loop.add_signal_handler(number, stop)
 
     # A rule with incidents is told of by those alone.
-    told = {(job.name, rule.name) for job in config.jobs for rule in job.alerts if rule.incident}
+    told = {
+        (job.name, rule.name) for job in config.jobs for _, rule in job.rules() if rule.incident
+    }
 
     def plain_alert(record: Record) -> Alert | None:
         alert = alert_of(record)

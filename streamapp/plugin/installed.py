@@ -19,6 +19,7 @@ from streamapp.plugin.internals import host
 from streamapp.plugin.services import hook_into
 from streamapp.plugin.thread import run_aside
 from streamapp.queries.api import Results, query
+from streamapp.queries.arguments import rollups_topic
 from streamapp.queries.incidents import incidents_topic
 from streamapp.web.server import application
 from streamapp.worker.wiring import Worker
@@ -61,6 +62,12 @@ class Plugin:
     def finals(self) -> Any:
         """The same, without the partial ones."""
         return self._output(outputs.finals, "snapshots")
+
+    @cached_property
+    def rollups(self) -> Any:
+        """The same, of longer windows. Raises ConfigError if no job has rollups."""
+        rollups_topic(self._given.kafka)
+        return self._output(outputs.rollups, "rollups")
 
     async def query(self, job: str | None = None, **question: Any) -> Results:
         """`streamapp.query` on these jobs, in a thread."""
@@ -114,7 +121,8 @@ class Plugin:
         config = await until_reached(lambda: asyncio.to_thread(self._config))
         if self._prefix is not None:
             mounted = application(
-                config, lambda: True, self._ready, self._statuses, self._prefix, self._warnings
+                *(config, lambda: True, self._ready, self._statuses, self._prefix, self._warnings),
+                exported=lambda: self._worker.exported() if self._worker else [],
             )
             self._app.web.web_app.add_subapp(self._prefix, mounted)
         if subscribes:

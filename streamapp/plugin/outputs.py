@@ -20,6 +20,10 @@ class _Final(LoadedSnapshot):
     """Only a name. Faust would decode a record once for all topics of one value type."""
 
 
+class _Rollup(LoadedSnapshot):
+    """Likewise."""
+
+
 class _Reading(faust.Schema):  # type: ignore[misc,type-arg,unused-ignore]
     def __init__(self, value_type: Any, read: Callable[[Any], Any]) -> None:
         super().__init__(key_type=bytes, value_type=value_type, key_serializer="raw")
@@ -48,6 +52,10 @@ def incidents(app: Any, name: str) -> Any:
 
 def snapshots(app: Any, name: str) -> Any:
     return _topic(app, name, LoadedSnapshot, lambda message: load(snapshot.decode(message.value)))
+
+
+def rollups(app: Any, name: str) -> Any:
+    return _topic(app, name, _Rollup, lambda message: load(snapshot.decode_rollup(message.value)))
 
 
 def finals(app: Any, name: str) -> Any:

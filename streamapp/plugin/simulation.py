@@ -21,6 +21,7 @@ from streamapp.instants import wall_time
 from streamapp.messages.alert import Alert
 from streamapp.messages.incident import Incident
 from streamapp.messages.results import LoadedSnapshot, load
+from streamapp.messages.snapshot import Rollup
 from streamapp.queries.arguments import ConfigSource
 
 Timestamps = Sequence[datetime | str | float]
@@ -42,6 +43,8 @@ class Simulation:
     #: What a worker would have sent to the dead letters.
     rejected: list[Rejected]
     incidents: list[Incident] = field(default_factory=list)
+    #: By job, level, window and key.
+    rollups: list[LoadedSnapshot] = field(default_factory=list)
 
 
 def simulate(
@@ -104,7 +107,8 @@ def outcome(
             elif isinstance(message, Incident):
                 found.incidents.append(message)
             else:
-                found.snapshots.append(load(message))
+                listed = found.rollups if isinstance(message, Rollup) else found.snapshots
+                listed.append(load(message))
     faults = [f"Job {r.job} rejected event {r.place}: {r.detail}." for r in found.rejected[:1]]
     if strict and (faults := decoder.unseen_fields() + faults):
         raise StreamappError(f"{' '.join(faults)} If that is meant, pass strict=False.")

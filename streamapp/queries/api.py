@@ -2,16 +2,19 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from datetime import UTC, timedelta, tzinfo
 from types import SimpleNamespace
 from typing import Any, Literal
 
 from streamapp.config.load import load_config
 from streamapp.errors import ConfigError
 from streamapp.messages.results import Fields, load
+from streamapp.messages.rows import rows_of
 from streamapp.messages.snapshot import Snapshot
 from streamapp.messages.wire import Key
-from streamapp.queries.arguments import ConfigSource
+from streamapp.queries.arguments import ConfigSource, find_job
 from streamapp.queries.ask import Answer, answer
+from streamapp.queries.cohorts import Cohort
 from streamapp.queries.comparison import Comparison
 from streamapp.queries.question import Moment, Question, Versus
 
@@ -27,12 +30,28 @@ class LoadedComparison:
     metrics: dict[str, Fields]
 
 
-class Results(list[Any]):
-    """Snapshots or comparisons, the largest first, with what they cover."""
+@dataclass(frozen=True)
+class LoadedCohort:
+    job: str
+    key: Key
+    start: int
+    end: int
+    events: int
+    metrics: dict[str, Fields]
 
-    def __init__(self, found: Answer) -> None:
-        super().__init__(map(_loaded, found.results))
+
+class Results(list[Any]):
+    """Snapshots, comparisons or cohorts, the largest first, with what they cover."""
+
+    def __init__(self, found: Answer, zone: tzinfo = UTC) -> None:
+        self._messages: list[Any] = [*found.results]
+        super().__init__(map(_loaded, self._messages))
         self.covered, self.versus, self.keys = found.covered, found.versus, found.keys
+        self._zone = zone
+
+    def rows(self) -> list[dict[str, Any]]:
+        """A row for each figure, as `pandas.DataFrame` and `polars.DataFrame` take them."""
+        return [row for message in self._messages for row in rows_of(message, self._zone)]
 
 
 def query(
@@ -48,21 +67,32 @@ def query(
     limit: int | None = None,
     versus: Mapping[str, Any] | Literal["previous"] | None = None,
     bootstrap: str | None = None,
+    every: str | timedelta | None = None,
+    retention: bool = False,
 ) -> Results:
     """Merges the job's published finals in [start, end), for each key or across `all_keys`.
 
     With `versus`, which is "previous" or has any of `start`, `end` and `key`, it compares them
-    with those others instead. Blocks, and raises only StreamappError.
+    with those others instead. `every`, such as "1d", gives a result for each such period, and
+    `retention` a cohort for each. Blocks, and raises only StreamappError.
     """
     if isinstance(versus, Mapping) and not versus.keys() <= {"start", "end", "key"}:
         raise ConfigError("versus takes only start, end and key.")
     other = Versus(**versus) if isinstance(versus, Mapping) else versus
     asked = [items] if isinstance(items, str) else list(items)
-    question = Question(job, start, end, key or {}, all_keys, top, asked, limit, other)
-    return Results(answer(load_config(config, bootstrap=bootstrap), question))
+    question = Question(
+        job, start, end, key or {}, all_keys, top, asked, limit, other, every, retention
+    )
+    loaded = load_config(config, bootstrap=bootstrap)
+    return Results(answer(loaded, question), find_job(loaded, job).zone)
 
 
-def _loaded(result: Snapshot | Comparison) -> Any:
+def _loaded(result: Snapshot | Comparison | Cohort) -> Any:
+    if isinstance(result, Cohort):
+        metrics = {name: Fields(fields) for name, fields in result.metrics.items()}
+        return LoadedCohort(
+            result.job, result.key, result.start, result.end, result.events, metrics
+        )
     if isinstance(result, Snapshot):
         return load(result)
     return LoadedComparison(

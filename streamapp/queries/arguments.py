@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from streamapp.config.cluster import Kafka
 from streamapp.config.model import Config, Job, Rule
 from streamapp.config.section import suggestion
 from streamapp.errors import ConfigError
@@ -27,13 +28,19 @@ def find_job(config: Config, name: str | None) -> Job:
 def find_rules(config: Config, job: str | None, name: str | None) -> list[tuple[Job, Rule]]:
     """At least one. None stands for all jobs, or all their rules."""
     jobs = config.jobs if job is None else [find_job(config, job)]
-    if not (rules := [(each, rule) for each in jobs for rule in each.alerts]):
+    if not (rules := [rule for each in jobs for rule in each.rules()]):
         raise ConfigError("There are no rules. Add one under [[jobs.alerts]].")
     if not (named := [pair for pair in rules if name in (None, pair[1].name)]):
         raise ConfigError(
             f"There is no rule {name!r}; {suggestion(name, (r.name for _, r in rules))}"
         )
     return named
+
+
+def rollups_topic(kafka: Kafka) -> str:
+    if not kafka.topics.rollups:
+        raise ConfigError('No job has rollups. Give one `rollups = ["1h", "1d", "1mo"]`.')
+    return kafka.topics.rollups
 
 
 def parse_key(pairs: Iterable[str]) -> Key:

@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
-from zoneinfo import ZoneInfo
 
 from streamapp.alerts.gauge import sentences
 from streamapp.config.model import Job, Rule
@@ -54,19 +53,15 @@ def backtest(
     if earliest is None:
         raise StreamappError(f"The snapshots topic holds no finals of the job {job.name}.")
 
-    def window_after(time: int) -> int:
-        return grid.first_window(grid.pane_of(time))
-
-    oldest = window_after(earliest - 1)
+    oldest = grid.window_after(earliest - 1)
     first = oldest if start is None else max(oldest, grid.window_from(start - 1) + 1)
-    last = window_after(stored.published if end is None else min(end, stored.published)) - 1
+    last = grid.window_after(stored.published if end is None else min(end, stored.published)) - 1
     if last < first:
         held = show_span(grid.span(oldest)[0], stored.published)
         raise StreamappError(f"No window of {job.name} lies in that range. It has {held}.")
     read_from = max(oldest, first - max(_history(job, rule) for rule in rules))
     rehearsal = Rehearsal(job, stored, *(grid.span(each)[1] for each in (read_from, first, last)))
     outcomes = {rule.name: Outcome(rule) for rule in rules}
-    zone = ZoneInfo(job.reading.timezone) if job.reading.timezone else UTC
     for message in rehearsal.run(rules):
         outcome = outcomes[message.rule]
         outcome.alerts += isinstance(message, Alert)
@@ -75,7 +70,7 @@ def backtest(
             moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(milliseconds=at - 1)
             key, keys = show_key(message.key), outcome.by_key
             outcome.fired += 1
-            outcome.by_day[moment.astimezone(zone).date().isoformat()] += 1
+            outcome.by_day[moment.astimezone(job.zone).date().isoformat()] += 1
             keys[key if key in keys or len(keys) < _MOST_KEYS else OTHER_KEYS] += 1
     found = Backtest(
         *(job.name, grid.span(first)[0], grid.span(last)[1], rehearsal.finals),

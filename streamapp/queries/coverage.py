@@ -21,13 +21,14 @@ class Coverage:
 
 
 class Windows:
-    """A job's windows, by their numbers."""
+    """A job's windows, by their numbers. `aligned`, only those that rollups are merged from."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, aligned: bool = False) -> None:
         self._grid = grid = Grid(job)
         #: From a window to the next that shares no time with it.
         self._stride = -(-grid.size // grid.step)
-        size, step = show_duration(job.window.size), show_duration(job.window.step)
+        self._unit = self._stride if aligned else 1
+        size, step = job.window.name, job.window.show(job.window.step * self._unit)
         self._shape = f"{size} long" + ("" if size == step else f" and start every {step}")
 
     def start(self, window: int) -> int:
@@ -37,10 +38,16 @@ class Windows:
         return self._grid.edge(self._grid.panes(window).stop)
 
     def first_from(self, time: int) -> int:
-        return self._grid.pane_of(time - 1) // self._grid.step + 1
+        return (self._grid.pane_of(time - 1) // self._grid.step // self._unit + 1) * self._unit
+
+    def first_ending_from(self, time: int) -> int:
+        return self.last_by(time - 1) + self._unit
+
+    def is_aligned(self, window: int) -> bool:
+        return window % self._stride == 0
 
     def last_by(self, time: int) -> int:
-        return (self._grid.pane_of(time) - self._grid.size) // self._grid.step
+        return (self._grid.window_after(time) - 1) // self._unit * self._unit
 
     def forwards(self, start: int, end: int) -> range:
         """Windows inside the range that do not overlap, from as near its start as can be."""

@@ -118,7 +118,7 @@ def _serves(scene: Scene, job: Job, task: TaskStatus) -> bool:
     if task.epoch < scene.manifest.epoch:
         return False
     return (
-        job.reads(task.topic) if task.agent == "fold" else task.agent == "merge" or bool(job.alerts)
+        job.reads(task.topic) if task.agent == "fold" else task.agent == "merge" or job.reads_finals
     )
 
 
@@ -145,7 +145,7 @@ def _absences(scene: Scene, job: Job, alive: list[Trail], is_known: bool) -> Ite
         for task, _ in alive
         if task.agent == "alert" or job.name in task.jobs
     }
-    needed = [*existing, names.deltas, *[names.snapshots] * bool(job.alerts)]
+    needed = [*existing, names.deltas, *[names.snapshots] * job.reads_finals]
     wanted = [(topic, partition) for topic in needed for partition in range(counts.get(topic, 0))]
     if not running:
         yield Concern(

@@ -69,7 +69,9 @@ def snapshot_of(
     record: Record, job: str | None = None, finals: bool = False
 ) -> snapshot.Snapshot | None:
     """None for a tombstone, and for a snapshot that is not asked for."""
-    found = _decoded(record, snapshot.decode)
+    found = _decoded(
+        record, snapshot.decode_rollup if "level" in record.headers else snapshot.decode
+    )
     return found if found and job in (None, found.job) and (found.final or not finals) else None
 
 

@@ -48,15 +48,23 @@ class _Entry(NamedTuple):
 
 
 class Finals:
-    def __init__(self, log: Log, job: str, run: int, deadline: float = math.inf) -> None:
+    def __init__(
+        self, log: Log, job: str, run: int, deadline: float = math.inf, level: str = ""
+    ) -> None:
+        """In the rollups topic, they are the rollups of the `level` with that id."""
         self._log, self._job, self._run, self._deadline = log, job.encode(), run, deadline
+        self._level = level.encode() or None
         self._beginnings, self._ends = log.beginnings(), log.ends()
         self._times: dict[int, Mapping[int, int]] = {}
 
-    def of(self, run: int) -> "Finals":
-        """Those of another run, in the same records."""
+    @property
+    def partitions(self) -> int:
+        return len(self._ends)
+
+    def of(self, run: int, level: str = "") -> "Finals":
+        """Those of another run or level, in the same records."""
         other = copy.copy(self)
-        other._run = run
+        other._run, other._level = run, level.encode() or None
         return other
 
     def earliest(self, partition: int) -> int | None:
@@ -146,7 +154,8 @@ class Finals:
             if time.monotonic() > self._deadline:
                 raise StreamappError("The query took too long. Ask for a shorter range.")
             headers = record.headers
-            if headers.get("job") != self._job or record.value is None:
+            ours = headers.get("job") == self._job and headers.get("level") == self._level
+            if not ours or record.value is None:
                 continue
             try:
                 _, key, _, end = parse_kafka_key(record.key or b"")

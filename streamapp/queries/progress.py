@@ -18,15 +18,16 @@ def read_progress(kafka: Kafka, job: Job) -> list[JobProgress]:
         latest = {record.key or b"": record.value for record in records}
     stored = latest.get(MANIFEST)
     manifest = Manifest.decode(stored) if stored else Manifest()
-    merging = f"task/{kafka.topics.deltas}/".encode()
+    read = (kafka.topics.deltas, *[kafka.topics.snapshots] * bool(job.rollups))
+    publishing = tuple(f"task/{topic}/".encode() for topic in read)
     tasks = [
-        decode_status(said) for key, said in latest.items() if said and key.startswith(merging)
+        decode_status(said) for key, said in latest.items() if said and key.startswith(publishing)
     ]
     return progress_of(job, manifest, tasks)
 
 
-def progress_of(job: Job, manifest: Manifest, merge_tasks: list[TaskStatus]) -> list[JobProgress]:
-    if runs := manifest.progress(job.name, merge_tasks):
+def progress_of(job: Job, manifest: Manifest, tasks: list[TaskStatus]) -> list[JobProgress]:
+    if runs := manifest.progress(job.name, tasks):
         theirs, ours = runs[0].identity, identity(job, {})
         if changed := differences(theirs, ours, (*SHAPE, METRICS)):
             changes = (f"{name} is {ours[name]} here and {theirs[name]} there" for name in changed)
@@ -36,7 +37,7 @@ def progress_of(job: Job, manifest: Manifest, merge_tasks: list[TaskStatus]) -> 
             )
         return runs
     # The embedded broker does not compact, so in time it drops the manifest.
-    seen = [task.jobs[job.name].run for task in merge_tasks if job.name in task.jobs]
+    seen = [task.jobs[job.name].run for task in tasks if job.name in task.jobs]
     if not seen:
         raise StreamappError(f"No worker has run the job {job.name} yet, so it has no finals.")
-    return [progress_in(job.name, max(seen), manifest.partitions, merge_tasks)]
+    return [progress_in(job.name, max(seen), manifest.partitions, tasks)]

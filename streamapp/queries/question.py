@@ -3,19 +3,21 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, timedelta
 from typing import Literal, NamedTuple
 
-from streamapp.config.model import Job
+from streamapp.config.model import Job, Window
 from streamapp.config.reading import Reading
 from streamapp.config.section import suggestion
-from streamapp.config.units import parse_duration
+from streamapp.config.units import MONTH, parse_duration
+from streamapp.config.windows import misfit, period
 from streamapp.errors import ConfigError
 from streamapp.events.times import time_reader
 from streamapp.events.values import text_of
 from streamapp.messages.wire import Key
 from streamapp.queries.coverage import Windows
 from streamapp.queries.reports import ASKABLE
+from streamapp.windows.grid import Grid
 
 Moment = str | int | float | date
 
@@ -46,6 +48,15 @@ class Question:
     limit: int | None = None
     #: "previous" is as many windows again, just before.
     versus: Versus | Literal["previous"] | None = None
+    #: The length of a series' periods, such as "1d".
+    every: str | timedelta | None = None
+    #: Whether to say, of each period's distinct values, how many came in each later one.
+    retention: bool = False
+
+    @property
+    def answered_in(self) -> str:
+        """The type of its results."""
+        return "cohort" if self.retention else "comparison" if self.versus else "snapshot"
 
 
 class Side(NamedTuple):
@@ -60,6 +71,7 @@ class Checked(NamedTuple):
     own: Side
     versus: Side | Literal["previous"] | None
     items: list[str]
+    every: Window | None = None
 
 
 def check(job: Job, question: Question, now: int) -> Checked:
@@ -72,6 +84,8 @@ def check(job: Job, question: Question, now: int) -> Checked:
             f"No metric of {job.name} can tell of one item. These kinds can: {', '.join(ASKABLE)}."
         )
     own, versus = _side(job, question, now), question.versus
+    if question.every is not None or question.retention:
+        return Checked(own, None, items, _every(job, question))
     if not isinstance(versus, Versus):
         if versus not in (None, "previous"):
             raise ConfigError(f"Cannot compare with {versus!r}.")
@@ -86,6 +100,20 @@ def check(job: Job, question: Question, now: int) -> Checked:
     if (extra := other.key.keys() - own.key.keys()) and not question.all_keys:
         raise ConfigError(f"Name the key field {min(extra)} on both sides, or merge all keys.")
     return Checked(own, other, items)
+
+
+def _every(job: Job, question: Question) -> Window:
+    if question.versus is not None:
+        raise ConfigError("A comparison is of two whole ranges, so it has no periods.")
+    if question.retention and not any(each.metric.kind == "distinct" for each in job.metrics):
+        raise ConfigError(f"Retention is of a distinct metric, and the job {job.name} has none.")
+    try:
+        every = period(question.every or "1d", job.week_start)
+    except ValueError as error:
+        raise ConfigError(f"every: {error}.") from None
+    if cause := misfit(job.window, every, job.reading.timezone):
+        raise ConfigError(f"every: {cause}.")
+    return every
 
 
 def _side(job: Job, side: Question | Versus, now: int) -> Side:
@@ -114,7 +142,7 @@ def moment(job: Job, given: Moment | None, now: int) -> int | None:
         if given.lower() == "now":
             return now
         with suppress(ValueError):
-            return now - parse_duration(given.removeprefix("-").removesuffix("ago"))
+            return ago(job, given.removeprefix("-").removesuffix("ago"), now)
     try:
         return time_reader(Reading(timezone=job.reading.timezone))(given)
     except ValueError:
@@ -122,3 +150,13 @@ def moment(job: Job, given: Moment | None, now: int) -> int | None:
             f"{given!r} is not a time. Write 2026-03-01, 2026-03-01T12:00:00Z, an epoch time, "
             "now, or how long ago, such as 2h."
         ) from None
+
+
+def ago(job: Job, length: str, now: int) -> int:
+    """Months go back to the same day and hour, or to the end of a month that is too short."""
+    if not length.rstrip().endswith("mo"):
+        return now - parse_duration(length)
+    months = Grid(job, period("1mo"))
+    this = months.pane_of(now)
+    start, end = months.span(this - period(length).size // MONTH)
+    return min(start + now - months.edge(this), end)

@@ -1,7 +1,9 @@
 """What merged sketches say, in a snapshot's terms."""
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import accumulate
 from typing import Any
 
 from sketches.estimate import Estimate
@@ -25,10 +27,28 @@ def reports(
             result = in_units(report(metric.kind, sketch, top), metric.decimals)
         else:
             result = metric.report(sketch)
+        if metric.kind == "top":
+            result |= _order(result)
         if asked := look_up(metric, sketch, items):
             result |= in_units({"asked": asked}, metric.decimals)
         results[each.name] = result | {"skipped": left_out, "sketch": sketch.to_bytes()}
     return results
+
+
+def _order(report: dict[str, Any]) -> dict[str, Any]:
+    """How many of the first items are sure of their places, and if none is, the error to use."""
+    items, rest = report["items"], report["unlisted_upper"]
+    rivals = [*accumulate((each["upper"] for each in items[:0:-1]), max, initial=rest)][::-1]
+    doubted = (at for at, item in enumerate(items) if item["lower"] < rivals[at])
+    if (ranked := next(doubted, len(items))) or not (rest or items):
+        return {"ranked": ranked}
+    # The bounds must be closer together than the first two are. Counts that are alike differ by
+    # about their root, and the estimates of such counts say nothing.
+    lead = items[0]["estimate"] - items[1]["estimate"] if len(items) > 1 else 0
+    unit = 10 ** -report.get("decimals", 0)
+    error = max(lead, math.sqrt(rivals[0] * unit), unit) / max(abs(report["total"]), unit) / 2
+    step = 10 ** math.floor(math.log10(error))
+    return {"ranked": 0, "settling_error": float(f"{error // step * step or step:.1g}")}
 
 
 def look_up(metric: Metric, sketch: Any, items: Sequence[str]) -> list[dict[str, Any]]:

@@ -1,4 +1,4 @@
-"""From a range of time and a key to the finals that stand for them.
+"""From a range of time and a key to the finals and rollups that stand for them.
 
 A window is taken from the newest run of the job that has published it.
 """
@@ -7,20 +7,29 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import cache
 from itertools import pairwise
+from operator import itemgetter
 from typing import NamedTuple
 from zlib import crc32
 
 from streamapp.catalog.identity import differences, metric_identity
 from streamapp.catalog.progress import JobProgress
-from streamapp.config.model import Job
+from streamapp.catalog.topics import rollup_partition
+from streamapp.config.model import Job, Window
+from streamapp.errors import ConfigError
 from streamapp.messages.snapshot import Snapshot
+from streamapp.messages.status import Span
 from streamapp.messages.wire import Key
 from streamapp.messages.wording import show_span, show_time
-from streamapp.queries.coverage import Coverage, Windows
+from streamapp.queries.coverage import Windows
 from streamapp.queries.finals import Finals
 from streamapp.queries.question import Side
+from streamapp.queries.tiling import Piece, tile
 from streamapp.windows.cells import hash_seed
+from streamapp.windows.grid import Grid
+
+MOST_PERIODS = 20_000
 
 
 class _Stretch(NamedTuple):
@@ -31,66 +40,147 @@ class _Stretch(NamedTuple):
     run: JobProgress
 
 
-def gather(
-    job: Job,
-    finals: Finals,
-    runs: Sequence[JobProgress],
-    side: Side,
-    take: Callable[[Snapshot], None],
-) -> Coverage:
-    """No two of one key's finals that it hands to `take` count the same event."""
-    windows, stretches = Windows(job), _stretches(finals, runs)
-    published = max((run.published for run in runs if run.published is not None), default=None)
-    oldest = stretches[0].run if stretches else runs[0]
-    chosen = _choose(windows, finals, oldest, published, side)
-    coverage = windows.coverage(chosen, side.start, side.end, published)
-    if not chosen:
-        return coverage
+class Stores:
+    """The finals of any run, and the rollups, whose topic is opened when it is first needed."""
 
-    def within(first: float, last: float) -> range:
-        start = bisect_left(chosen, first, key=windows.end)
-        return chosen[start : bisect_right(chosen, last, key=windows.end)]
+    def __init__(self, finals: Finals, rollups: Callable[[], Finals]) -> None:
+        self.finals, self._rollups = finals, cache(rollups)
 
-    for first, last, run in stretches:
-        if its := within(first, last):
-            for final in _read(job, finals.of(run.run), run, its, side.key):
-                take(final)
+    def read(self, piece: Piece, run: JobProgress, key: Key) -> Iterator[Snapshot]:
+        level, chosen = piece
+        windows, partitions = Windows(level), _partitions(level, run, key)
+        finals = (self._rollups() if level.level else self.finals).of(run.run, level.level_id)
+        if level.level:
+            count = finals.partitions
+            partitions = [rollup_partition(level, p, run.spread, count) for p in partitions]
+        unlike = [m.name for m in level.metrics if differences(run.identity, metric_identity(m))]
 
-    notes, first_end = list(coverage.notes), windows.end(chosen[0])
-    partitions, earliest = _partitions(job, oldest, side.key), finals.of(oldest.run)
-    expired = [end for p in partitions if (end := earliest.expired_to(p, first_end)) is not None]
-    if expired:
-        notes.append(
-            f"Retention has deleted older snapshots, so windows that end by "
-            f"{show_time(max(expired))} may be missing."
-        )
-    if oldest.started_late and (began := _earliest(finals, oldest)) and began >= first_end:
-        notes.append(
-            f"The job was reset, and has counted only since some time before {show_time(began)}."
-        )
-    for before, after in pairwise(stretches):
-        if gap := within(before.last + 1, after.first - 1):
-            span = show_span(windows.start(gap[0]), windows.end(gap[-1]))
-            notes.append(f"The job was reset, and no run of it has results for {span}.")
-        if (
-            after.run.started_late
-            and after.run.run > before.run.run
-            and within(after.first, after.first)
-        ):
-            notes.append(
-                f"The job was reset, so the window that ends at {show_time(int(after.first))} may "
-                "lack its first events."
+        def wanted(end: int) -> int | None:
+            steps = -((chosen.start - windows.last_by(end)) // chosen.step)
+            return windows.end(chosen[steps]) if steps < len(chosen) else None
+
+        for partition in partitions:
+            for final in finals.read(partition, wanted, windows.end(chosen[0]), key):
+                for name in unlike:
+                    final.metrics.pop(name, None)
+                yield final
+
+
+class Search:
+    """No two of one key's finals or rollups that it finds count the same event.
+
+    With `every`, none of them reaches over the edge of such a period.
+    """
+
+    def __init__(
+        self,
+        job: Job,
+        stores: Stores,
+        runs: Sequence[JobProgress],
+        side: Side,
+        every: Window | None = None,
+    ) -> None:
+        self._job, self._stores, self.key = job, stores, side.key
+        self._grid = Grid(job, every) if every else None
+        self._stretches = _stretches(job, stores.finals, runs)
+        self._oldest = self._stretches[0].run if self._stretches else runs[0]
+        published = latest_published(runs)
+        # Hopping windows can be laid end to end in several ways, and rollups are of one.
+        self._plan(side, published, aligned=bool(job.rollups or every))
+        if job.rollups and job.window.step < job.window.size and not (every or self._uses_rollups):
+            self._plan(side, published, aligned=False)
+        coverage = self._windows.coverage(self._chosen, side.start, side.end, published)
+        notes = (*coverage.notes, *(self._notes() if self._chosen else ()))
+        self.coverage = replace(coverage, notes=notes)
+        #: The start and the end of each, in order. The first and the last may be cut short.
+        self.periods = self._periods(coverage.start, coverage.end)
+
+    def finals(self) -> Iterator[Snapshot]:
+        for run, piece in self._pieces:
+            yield from self._stores.read(piece, run, self.key)
+
+    def period_of(self, final: Snapshot) -> Span:
+        return self.periods[bisect_left(self.periods, final.end, key=itemgetter(1))]
+
+    @property
+    def _uses_rollups(self) -> bool:
+        return any(piece.level.level for _, piece in self._pieces)
+
+    def _plan(self, side: Side, published: int | None, aligned: bool) -> None:
+        job, finals, oldest = self._job, self._stores.finals, self._oldest
+        self._windows = windows = Windows(job, aligned)
+        self._chosen = _choose(job, windows, finals, oldest, published, side)
+        self._pieces: list[tuple[JobProgress, Piece]] = []
+        if not self._chosen:
+            return
+        since, earliest = windows.end(self._chosen[0]), finals.of(oldest.run)
+        ends = (earliest.expired_to(each, since) for each in _partitions(job, oldest, side.key))
+        self._expired = max((end for end in ends if end is not None), default=None)
+        for first, last, run in self._stretches:
+            if its := self._within(first, last):
+                pieces = tile(job, run, its, self._grid, self._expired)
+                self._pieces += ((run, piece) for piece in pieces)
+
+    def _within(self, first: float, last: float) -> range:
+        chosen, end = self._chosen, self._windows.end
+        return chosen[bisect_left(chosen, first, key=end) : bisect_right(chosen, last, key=end)]
+
+    def _periods(self, start: int | None, end: int | None) -> list[Span]:
+        if start is None or end is None or (grid := self._grid) is None:
+            return [] if start is None or end is None else [(start, end)]
+        inner = range(grid.pane_of(start) + 1, grid.pane_of(end - 1) + 1)
+        if len(inner) >= MOST_PERIODS:
+            raise ConfigError(
+                f"The range has {len(inner) + 1:,} such periods, and the most is "
+                f"{MOST_PERIODS:,}. Ask for longer ones, or for a shorter range."
             )
-    return replace(coverage, notes=tuple(notes))
+        return [*pairwise([start, *map(grid.edge, inner), end])]
+
+    def _notes(self) -> Iterator[str]:
+        windows, oldest, expired = self._windows, self._oldest, self._expired
+        own = (piece.windows for _, piece in self._pieces if not piece.level.level)
+        lost = [e for e in own if expired is not None and windows.end(e[0]) <= expired]
+        if lost and expired is not None and not self._uses_rollups:
+            yield (
+                f"Retention has deleted older snapshots, so windows that end by "
+                f"{show_time(expired)} may be missing."
+            )
+        elif lost and expired is not None:
+            spans = ((windows.start(e[0]), min(windows.end(e[-1]), expired)) for e in lost[:3])
+            yield (
+                "Retention has deleted older snapshots, and no stored rollup fits, so these may be "
+                f"missing: {', '.join(show_span(*span) for span in spans)}"
+                f"{f', and {len(lost) - 3:,} more' if len(lost) > 3 else ''}."
+            )
+        began = oldest.started_late and _earliest(self._job, self._stores.finals, oldest)
+        if began and began >= windows.end(self._chosen[0]):
+            yield (
+                "The job was reset, and has counted only since some time before "
+                f"{show_time(began)}."
+            )
+        for before, after in pairwise(self._stretches):
+            if gap := self._within(before.last + 1, after.first - 1):
+                span = show_span(windows.start(gap[0]), windows.end(gap[-1]))
+                yield f"The job was reset, and no run of it has results for {span}."
+            newer = after.run.started_late and after.run.run > before.run.run
+            if newer and self._within(after.first, after.first):
+                yield (
+                    f"The job was reset, so the window that ends at {show_time(int(after.first))} "
+                    "may lack its first events."
+                )
 
 
-def _stretches(finals: Finals, runs: Sequence[JobProgress]) -> list[_Stretch]:
+def latest_published(runs: Sequence[JobProgress]) -> int | None:
+    return max((run.published for run in runs if run.published is not None), default=None)
+
+
+def _stretches(job: Job, finals: Finals, runs: Sequence[JobProgress]) -> list[_Stretch]:
     """In the order of time."""
     found: list[_Stretch] = []
     for run in runs:
         if run.published is None:
             continue
-        if (first := _earliest(finals, run) if len(runs) > 1 else -math.inf) is None:
+        if (first := _earliest(job, finals, run) if len(runs) > 1 else -math.inf) is None:
             continue
         for taken in sorted(found, key=lambda each: each.first):
             if first < taken.first and first <= run.published:
@@ -101,37 +191,36 @@ def _stretches(finals: Finals, runs: Sequence[JobProgress]) -> list[_Stretch]:
     return sorted(found, key=lambda each: each.first)
 
 
-def _read(
-    job: Job, finals: Finals, run: JobProgress, chosen: range, key: Key
-) -> Iterator[Snapshot]:
-    windows = Windows(job)
-    unlike = [each.name for each in job.metrics if differences(run.identity, metric_identity(each))]
-
-    def wanted(end: int) -> int | None:
-        steps = -((chosen.start - windows.last_by(end)) // chosen.step)
-        return windows.end(chosen[steps]) if steps < len(chosen) else None
-
-    for partition in _partitions(job, run, key):
-        for final in finals.read(partition, wanted, windows.end(chosen[0]), key):
-            for name in unlike:
-                final.metrics.pop(name, None)
-            yield final
-
-
 def _choose(
-    windows: Windows, finals: Finals, oldest: JobProgress, published: int | None, side: Side
+    job: Job,
+    windows: Windows,
+    finals: Finals,
+    oldest: JobProgress,
+    published: int | None,
+    side: Side,
 ) -> range:
     if published is None:
         return range(0)
     end = published if side.end is None else min(side.end, published)
     if side.start is not None:
         return windows.forwards(side.start, end)
-    earliest = _earliest(finals, oldest)
-    return range(0) if earliest is None else windows.backwards(windows.last_by(earliest), end)
+    earliest = _earliest(job, finals, oldest)
+    return (
+        range(0)
+        if earliest is None
+        else windows.backwards(windows.first_ending_from(earliest), end)
+    )
 
 
-def _earliest(finals: Finals, run: JobProgress) -> int | None:
-    ends = map(finals.of(run.run).earliest, run.partitions)
+def _earliest(job: Job, finals: Finals, run: JobProgress) -> int | None:
+    """The end of the run's first window that is stored, by itself or in a rollup."""
+    ends, windows = [*map(finals.of(run.run).earliest, run.partitions)], Windows(job, aligned=True)
+    for level in map(job.at, job.rollups):
+        for start, end in run.rollups.get(level.level_id, ()) if run.began is not None else ():
+            began, grid = run.began or 0, Grid(level)
+            first, last = grid.span(max(grid.pane_of(began - 1), grid.pane_of(start - 1) + 1))
+            if last <= end:
+                ends.append(max(began, windows.end(windows.first_from(first))))
     return min((end for end in ends if end is not None), default=None)
 
 

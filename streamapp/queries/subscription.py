@@ -12,7 +12,7 @@ from streamapp.kafka.reader import Record
 from streamapp.messages.alert import Alert
 from streamapp.messages.incident import Incident
 from streamapp.messages.results import LoadedSnapshot, load
-from streamapp.queries.arguments import ConfigSource, find_job
+from streamapp.queries.arguments import ConfigSource, find_job, rollups_topic
 from streamapp.queries.feed import Feed, alert_of, incident_of, snapshot_of
 from streamapp.queries.incidents import incidents_topic
 
@@ -102,6 +102,7 @@ def subscribe(
     incidents: Literal[False] = False,
     job: str | None = None,
     finals: bool = False,
+    rollups: bool = False,
     from_beginning: bool = False,
     until_end: bool = False,
     bootstrap: str | None = None,
@@ -139,11 +140,12 @@ def subscribe(
     incidents: bool = False,
     job: str | None = None,
     finals: bool = False,
+    rollups: bool = False,
     from_beginning: bool = False,
     until_end: bool = False,
     bootstrap: str | None = None,
 ) -> Subscription[Any]:
-    """The app's snapshots, or its alerts, or its incidents, from now on.
+    """The app's snapshots, or its alerts, incidents or rollups, from now on.
 
     `job` keeps one job's, and `finals` leaves out the partials. `from_beginning` starts with all
     that the topic holds; `until_end` does so too, and then stops. No position is stored.
@@ -152,8 +154,9 @@ def subscribe(
     if job is not None:
         find_job(loaded, job)
     topic = loaded.kafka.topics.alerts if alerts else loaded.kafka.topics.snapshots
-    if incidents and alerts:
-        raise ConfigError("Ask for alerts or for incidents, not both.")
+    if incidents + alerts + rollups > 1:
+        raise ConfigError("Ask for only one of alerts, incidents and rollups.")
+    topic = rollups_topic(loaded.kafka) if rollups else topic
     topic = incidents_topic(loaded.kafka) if incidents else topic
     feed = Feed(loaded.kafka, topic, from_beginning=from_beginning, until_end=until_end)
     if incidents:

@@ -1,6 +1,6 @@
 """Finals merged by key. Its memory grows with the keys, and not with the windows."""
 
-from collections.abc import KeysView, Mapping, Sequence
+from collections.abc import Collection, KeysView, Mapping, Sequence
 from typing import Any
 
 from sketches.metric import State
@@ -18,6 +18,30 @@ _WAITING, _WAITING_BYTES = 16, 16_384
 
 class TooManyKeys(ConfigError):
     pass
+
+
+class Room:
+    """For so many keys, or for any number. Several `Totals` may share it."""
+
+    def __init__(self, most: int | None) -> None:
+        self._most, self._taken = most, 0
+
+    def take(self) -> None:
+        if self._taken == self._most:
+            raise TooManyKeys(
+                f"The range has over {self._most:,} keys. Name a key, merge all keys, or "
+                "use `streamapp query`."
+            )
+        self._taken += 1
+
+
+def name_of(job: Job, by: Sequence[str], final: Snapshot) -> Name:
+    try:
+        return tuple([final.key[field] for field in by])
+    except KeyError as missing:
+        raise ConfigError(
+            f"The finals of {job.name} have no {missing}. Query with the workers' config."
+        ) from None
 
 
 class Total:
@@ -55,8 +79,10 @@ class Total:
 class Totals:
     """Finals that agree in the key fields `by` are merged. All have the fields `fixed`."""
 
-    def __init__(self, job: Job, by: Sequence[str], fixed: Key, max_keys: int | None) -> None:
-        self._job, self._by, self._fixed, self._max_keys = job, by, fixed, max_keys
+    def __init__(
+        self, job: Job, by: Sequence[str], fixed: Key, room: Room, only: Collection[Name] | None
+    ) -> None:
+        self._job, self._by, self._fixed, self._room, self._only = job, by, fixed, room, only
         self._totals: dict[Name, Total] = {}
         self._blanks = {each.name: {"sketch": each.metric.new().to_bytes()} for each in job.metrics}
         #: The metrics that some finals have no value for, each with the last such window's end.
@@ -65,21 +91,14 @@ class Totals:
     def add(self, final: Snapshot) -> None:
         if not final.events:  # it only says that the key fell silent
             return
-        try:
-            name = tuple([final.key[field] for field in self._by])
-        except KeyError as missing:
-            raise ConfigError(
-                f"The finals of {self._job.name} have no {missing}. Query with the workers' config."
-            ) from None
+        name = name_of(self._job, self._by, final)
+        if self._only is not None and name not in self._only:
+            return
         for lacking in self._blanks.keys() - final.metrics.keys():
             self.lacking[lacking] = max(final.end, self.lacking.get(lacking, final.end))
         reports = [final.metrics.get(metric, blank) for metric, blank in self._blanks.items()]
         if name not in self._totals:
-            if len(self._totals) == self._max_keys:
-                raise TooManyKeys(
-                    f"The range has over {self._max_keys:,} keys. Name a key, merge all keys, or "
-                    "use `streamapp query`."
-                )
+            self._room.take()
             self._totals[name] = Total(self._job)
         self._totals[name].add(final.events, reports)
 

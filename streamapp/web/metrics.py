@@ -15,6 +15,8 @@ from prometheus_client.core import (
 from prometheus_client.registry import Collector
 
 from streamapp.messages.status import Concern, TaskStatus
+from streamapp.web.results import Results
+from streamapp.windows.latest import Shown
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -43,9 +45,15 @@ _TALLY = {
 }
 
 
-def exposition(tasks: Sequence[TaskStatus], ready: bool, warnings: Sequence[Concern]) -> bytes:
+def exposition(
+    tasks: Sequence[TaskStatus],
+    ready: bool,
+    warnings: Sequence[Concern],
+    exported: Sequence[Shown] = (),
+) -> bytes:
     registry = CollectorRegistry()
     registry.register(_Tasks(tasks, ready, warnings))
+    registry.register(Results(exported))
     ProcessCollector(registry=registry)
     return generate_latest(registry)
 

@@ -10,6 +10,7 @@ import logging
 import os
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
+from typing import TYPE_CHECKING
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
@@ -21,8 +22,12 @@ from streamapp.errors import StreamappError
 from streamapp.messages.status import Concern, TaskStatus
 from streamapp.web import access, limits
 from streamapp.web.blocklist import Blocklists
+from streamapp.web.dashboard.history import History
 from streamapp.web.dashboard.routes import Dashboard
 from streamapp.web.query import Queries
+
+if TYPE_CHECKING:
+    from streamapp.windows.latest import Shown
 
 log = logging.getLogger(__name__)
 # aiohttp quotes a malformed request in its log, and the line may be the one with the token.
@@ -36,6 +41,7 @@ def application(
     tasks: Callable[[], list[TaskStatus]],
     prefix: str = "",
     warnings: Callable[[], list[Concern]] = list,
+    exported: Callable[[], list["Shown"]] = list,
 ) -> web.Application:
     """All the routes. With a `prefix`, it is to be mounted there on another server."""
     app = web.Application(
@@ -44,8 +50,9 @@ def application(
     app.on_response_prepare.append(access.add_headers)
     app.router.add_get("/healthz", _probe(live, "live"))
     app.router.add_get("/readyz", _probe(ready, "ready"))
-    app.router.add_get("/metrics", _metrics(tasks, ready, warnings))
+    app.router.add_get("/metrics", _metrics(tasks, ready, warnings, exported))
     Queries(config).add_to(app)
+    History(config).add_to(app)
     Blocklists(config).add_to(app)
     Dashboard(config, warnings).add_to(app)
     if prefix:  # the page finds its files relative to an address that ends in a slash
@@ -64,6 +71,7 @@ async def serve(
     ready: Callable[[], bool],
     tasks: Callable[[], list[TaskStatus]] = list,
     warnings: Callable[[], list[Concern]] = list,
+    exported: Callable[[], list["Shown"]] = list,
 ) -> AsyncIterator[str]:
     """Serve while the block runs, and give the address.
 
@@ -71,7 +79,7 @@ async def serve(
     are called on the event loop.
     Raises StreamappError when the address cannot be bound.
     """
-    app = application(config, live, ready, tasks, warnings=warnings)
+    app = application(config, live, ready, tasks, warnings=warnings, exported=exported)
     runner = web.AppRunner(app, access_log=None, logger=log, shutdown_timeout=1)
     await runner.setup()
     try:
@@ -115,11 +123,12 @@ def _metrics(
     tasks: Callable[[], list[TaskStatus]],
     ready: Callable[[], bool],
     warnings: Callable[[], list[Concern]],
+    exported: Callable[[], list["Shown"]],
 ) -> Handler:
     async def answer(request: web.Request) -> web.Response:
         from streamapp.web import metrics
 
-        body = await asyncio.to_thread(metrics.exposition, tasks(), ready(), warnings())
+        body = await asyncio.to_thread(metrics.exposition, tasks(), ready(), warnings(), exported())
         return web.Response(body=body, headers={"Content-Type": metrics.CONTENT_TYPE})
 
     return answer

@@ -70,6 +70,13 @@ class Merger:
             return EventTime(self._grid.edge(self._grid.panes(window).stop) - 1)
         return None if self._progress.sealed is None else self._grid.edge(self._progress.sealed)
 
+    @property
+    def untouched_from(self) -> EventTime | None:
+        """The start of the first tumbling window of which nothing has been published."""
+        if (time := self.published) is None:
+            return None
+        return self._grid.edge(self._grid.pane_of(time) + bool(self._progress.cursor))
+
     def add(self, pane: int, segment: bytes) -> bool:
         """Take a segment of cells, or return False because it is late."""
         if self._progress.sealed is not None and pane < self._progress.sealed:
@@ -194,6 +201,7 @@ class Merger:
             for each in job.metrics
             if (at := places_of.get(each.name)) is not None
         }
+        level = job.window.name if job.level else None
         return write_page(
-            job.name, spans, final, [*job.key], by_key.keys, by_key.events, reports, places
+            job.name, spans, final, [*job.key], by_key.keys, by_key.events, reports, places, level
         )

@@ -28,6 +28,7 @@ from streamapp.kafka.internals.fetcher import Fetcher
 from streamapp.messages.status import Concern, TaskStatus
 from streamapp.storage.rocks import options_within
 from streamapp.web.server import serve
+from streamapp.windows.latest import Shown
 from streamapp.worker import data_dir as directories
 from streamapp.worker.monitor import Monitor
 
@@ -38,7 +39,7 @@ _STOP_SECONDS = 2.0
 
 
 class Worker:
-    """`ready`, `statuses` and `warnings` may be called from any thread."""
+    """All but `run` may be called from any thread."""
 
     def __init__(
         self, config: Config, data_dir: Path, agents: Collection[str] = AGENTS, serves: bool = True
@@ -59,12 +60,22 @@ class Worker:
     def statuses(self) -> list[TaskStatus]:
         return self._supervisor.statuses() if self._supervisor else []
 
+    def exported(self) -> list[Shown]:
+        return self._supervisor.exported() if self._supervisor else []
+
     async def run(self) -> None:
         """Until it is cancelled, or meets an error that no retry can mend."""
         async with AsyncExitStack() as stack:
             stack.enter_context(directories.claimed(self._data_dir))
             if self._serves:
-                web = serve(self._config, lambda: True, self.ready, self.statuses, self.warnings)
+                web = serve(
+                    self._config,
+                    lambda: True,
+                    self.ready,
+                    self.statuses,
+                    self.warnings,
+                    self.exported,
+                )
                 log.info("The dashboard is at %s", await stack.enter_async_context(web))
             for job in self._config.jobs:
                 for warning in where_warnings(job):
@@ -85,7 +96,7 @@ class Worker:
                     await self._work(Context(config, setup, fetcher, faust))
 
     def _thresholds(self) -> list[Thresholds]:
-        return [Thresholds(job, rule) for job in self._config.jobs for rule in job.alerts]
+        return [Thresholds(*rule) for job in self._config.jobs for rule in job.rules()]
 
     def _roles(self, context: Context) -> list[Role]:
         config, names = context.config, context.config.kafka.topics

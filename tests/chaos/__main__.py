@@ -9,7 +9,7 @@ from functools import partial, update_wrapper
 from itertools import islice
 from pathlib import Path
 
-from tests.chaos import changes, verdict
+from tests.chaos import changes, rollups, verdict
 from tests.chaos.arena import Arena
 from tests.chaos.faults import Faults, inflict
 from tests.chaos.load import PANE
@@ -18,7 +18,7 @@ from tests.support.kafka_jars import KafkaCluster
 
 
 def course(arena, faults, count):
-    """A few faults on the first release, the upgrade, two more jobs, and halfway a new metric."""
+    """A few faults on the first release, the upgrade, more jobs, and halfway more metrics."""
 
     def change(step):
         return update_wrapper(partial(step, arena, faults), step)
@@ -74,6 +74,8 @@ def main():
     print(f"orders: {orders.finals.total():,} finals, {orders.letters.total():,} dead letters")
     print(f"{orders.incidents(PANE).total():,} messages of incidents, {dict(orders.tally)}")
     print(f"skewed: {arena.load.skewed.finals.total():,} finals, {dict(arena.load.skewed.tally)}")
+    rolled, expired = rollups.expected(arena.load, arena.load.stage)
+    print(f"{rolled.total():,} rollups, of which {expired.total():,} expired")
     print("\n".join(problems) or "All appeared exactly once, with the exact counts.")
     return 1 if problems else 0
 

@@ -7,7 +7,7 @@ import uuid
 from contextlib import suppress
 from pathlib import Path
 
-from tests.chaos import orders, skewed, verdict
+from tests.chaos import orders, rollups, skewed, verdict
 from tests.chaos.load import JOBS, MORE_METRICS, Load
 from tests.support.processes import STREAMAPP, Process, wait_until
 from tests.support.topics import create_topic
@@ -64,6 +64,9 @@ class Arena:
             JOBS.replace("#MORE", MORE_METRICS * more_metrics)
             + (orders.JOB + skewed.JOB) * more_jobs
         )
+        self.load.stage = more_jobs + more_metrics
+        for job in rollups.LEVELS:
+            jobs = jobs.replace(f"#ROLLUPS {job}", rollups.setting(job, self.load.stage))
         self.config.write_text(
             f'memory = "128MB"\n[kafka]\nbootstrap = "{self.bootstrap}"\napp = "{self.app}"\n'
             f'session_timeout = "{self.session}s"\nstandbys = {self._standbys}\n'
@@ -121,7 +124,7 @@ class Arena:
 
         wait_until(drained, seconds, every=1)
         with suppress(TimeoutError):
-            wait_until(right, 8, every=2)  # the last alerts are a checkpoint behind
+            wait_until(right, 15, every=2)  # the last alerts are a checkpoint behind
         return found
 
 

@@ -27,6 +27,7 @@ metrics.users = {{ kind = "distinct", field = "user" }}
 metrics.pages = {{ kind = "top", field = "url", k = 3 }}
 metrics.hits = {{ kind = "count" }}
 #MORE
+#ROLLUPS sites
 alerts = [
   {{ name = "busy", metric = "hits", above = {EVENT_LIMIT} }},
   {{ name = "hot", metric = "pages", share_above = {HOT_SHARE}, min_events = 20 }},
@@ -40,6 +41,7 @@ where = {{ ok = [true] }}
 window = {{ size = "50s", step = "10s", grace = "2s", idle = "never" }}
 metrics.hits = {{ kind = "count" }}
 #MORE
+#ROLLUPS hopping
 """
 #: Its name comes before the others', so that their sketches move in a cell.
 MORE_METRICS = 'metrics.again = { kind = "count" }'
@@ -66,6 +68,10 @@ class Load(threading.Thread):
         self.tally = Counter()
         #: By site and window start: its events, its distinct users, and its pages above the share.
         self.windows = {}
+        #: The same users, as the bits of a number.
+        self.users = {}
+        #: How many of the changes that add rollups have been made.
+        self.stage = 0
         self._producer = Producer(
             {
                 "bootstrap.servers": bootstrap,
@@ -137,6 +143,7 @@ class Load(threading.Thread):
             self._send(partition, value)
         for site, counts in pages.items():
             total = counts.total()
+            self.users[f"s{site}", start] = sum(1 << user for user in users[site])
             hot = {f"/{page}" for page, count in counts.items() if count > HOT_SHARE * total}
             self.windows[f"s{site}", start] = total, len(users[site]), hot if total >= 20 else set()
 

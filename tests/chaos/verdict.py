@@ -5,6 +5,7 @@ from itertools import islice
 
 import msgpack
 
+from tests.chaos import rollups
 from tests.chaos.load import EVENT_LIMIT, PANE
 from tests.support.topics import read_all
 
@@ -106,6 +107,9 @@ def problems(bootstrap, app, load):
         )
         outputs += [("incidents", orders.incidents(PANE), incidents)]
         right_tallies["orders"] = orders.tally
+    if load.stage:
+        both = rollups.expected(load, load.stage), rollups.published(bootstrap, app)
+        outputs += zip(("rollups", "tombstones of rollups"), *both, strict=True)
     if skewed := load.skewed:
         its = (
             (s["key"]["producer"], s["start"], s["events"])

@@ -4,8 +4,10 @@ import json
 from pathlib import Path
 
 import msgpack
+import numpy as np
 import pytest
 
+from sketches.columns import Texts
 from streamapp import StreamappError
 from streamapp.alerts.alerter import Alerter
 from streamapp.alerts.memory import other_jobs
@@ -13,7 +15,10 @@ from streamapp.messages import alert, incident, snapshot
 from streamapp.messages.plain import to_json
 from streamapp.messages.results import load
 from streamapp.messages.wire import Foreign
+from streamapp.rollups.roller import Roller
+from streamapp.rollups.state import EVER, ChainState
 from streamapp.storage.rows import MemoryRows
+from streamapp.windows.latest import Latest
 from tests.support.outputs import (
     DAY,
     HOSTILE,
@@ -138,3 +143,29 @@ def test_json_has_the_same_fields_less_the_sketch_and_is_safe_to_print():
         del report["sketch"]
     assert json.loads(to_json(message)) == fields
     assert to_json(message).isprintable()
+
+
+def rolled(rows):
+    [job] = config_of(rollups=["2m", "1d"], export=True, timezone="Europe/Berlin").jobs
+    return Roller(job, rows, b"u", lambda: ChainState(0, EVER)), Latest(job, 0, 5, rows, b"e")
+
+
+def rollups_after(roller, minute):
+    [chain] = roller.chains.values()
+    roller.add(chain, Texts.of([snapshot.encode(final(minute))]), np.array([minute]))
+    return [value for _, page in roller.closed() if page for value in page.values]
+
+
+def test_rollups_and_their_rows_are_written_and_read_as_ever():
+    roller, latest = rolled(rows := MemoryRows())
+    [rollup] = rollups_after(roller, 0) + rollups_after(roller, 2)
+    roller.save()
+    latest.read(Texts.of([snapshot.encode(final(2))]))
+    assert rollup == (GOLDEN / "rollup-1.msgpack").read_bytes()
+    assert rows.rows == golden_rows("rollup-rows-1").rows
+
+    roller, latest = rolled(golden_rows("rollup-rows-1"))
+    later = map(snapshot.decode_rollup, rollups_after(roller, 24 * 60))
+    assert [(each.level, each.events) for each in later] == [("2m", 3), ("1d", 6)]
+    latest.close(DAY + 3 * MINUTE)
+    assert [each.events for each in latest.shown.finals] == [3]

@@ -15,7 +15,7 @@ from tests.support.outputs import DAY, HOSTILE, alert_with, config_of, finals_of
 def shown(capsys, monkeypatch):
     def show(*batches, width=100, json=False, config=None):
         monkeypatch.setenv("COLUMNS", str(width))
-        printer = Printer((config or config_of()).jobs, json=json)
+        printer = Printer((config or config_of()).jobs, "json" if json else "table")
         for batch in batches:
             printer.show(batch)
         return capsys.readouterr().out.split("\n")[:-1]

@@ -8,6 +8,7 @@ import pytest
 from streamapp import ConfigError
 from streamapp.cli.answers import show_answer
 from streamapp.queries.ask import Versus
+from streamapp.queries.question import Question
 from tests.support.outputs import DAY, HOSTILE, MINUTE, config_of, finals_of
 from tests.support.snapshot_log import SnapshotLog
 
@@ -101,7 +102,8 @@ def test_a_terminal_gets_every_kind_as_text(capsys, items, versus):
     ]
     config = config_of(metrics)
     log = SnapshotLog(config.jobs[0]).publish(finals_of(config, events))
-    show_answer(log.answer(start=DAY + MINUTE - 1, items=items, versus=versus), None, json=False)
+    found = log.answer(start=DAY + MINUTE - 1, items=items, versus=versus)
+    show_answer(found, log.job, Question(), "table")
     out, err = capsys.readouterr()
     assert out.replace("\n", "").isprintable()
     assert all(text in out for text in ("\\x1b]0;x", "10.0.0.1", "p99", "+2" if versus else " 3"))

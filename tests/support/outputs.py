@@ -41,6 +41,12 @@ def finals_of(config, events):
         return list(offline.finals())
 
 
+def results_of(config, events):
+    """What `run` would print."""
+    with counted(config, events) as offline:
+        return list(offline.results())
+
+
 def alert_with(**fields):
     usual = {"job": "job", "rule": "hot", "key": {"site": "a"}, "start": DAY, "end": DAY + MINUTE}
     usual |= {"metric": "pages", "item": "/login", "estimate": 30, "lower": 28, "upper": 33}

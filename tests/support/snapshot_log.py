@@ -6,11 +6,15 @@ from zlib import crc32
 from msgspec.structs import replace
 
 from streamapp.catalog.progress import JobProgress
+from streamapp.catalog.topics import rollup_partition
 from streamapp.kafka.reader import Record
 from streamapp.messages import snapshot as wire
-from streamapp.queries.ask import Question, answer_from
+from streamapp.messages.status import RollupStatus
+from streamapp.queries.ask import Asking, Question
 from streamapp.queries.finals import Finals
 from streamapp.queries.question import check
+from streamapp.queries.search import Stores
+from streamapp.rollups.state import EVER
 from streamapp.windows.cells import hash_seed
 
 
@@ -19,7 +23,7 @@ class SnapshotLog:
         self.job, self.records = job, {p: [] for p in range(partitions)}
         self.run, self.published, self.reads = 1, None, 0
         #: The progress of the runs before this one.
-        self.earlier = []
+        self.earlier, self._history = [], {}
         self._next = dict.fromkeys(self.records, 0)
 
     def publish(self, finals, at=None, partials=False):
@@ -32,11 +36,25 @@ class SnapshotLog:
             self.published = final.end
         return self
 
-    def append(self, snapshot, at):
+    def publish_with_rollups(self, results):
+        self.publish(each for each in results if each.type == "snapshot")
+        self.rolled, spread = SnapshotLog(self.job, 3 * len(self.records)), len(self.records)
+        levels = {level.window.name: level for level in self.job.levels()[1:]}
+        for each in sorted((r for r in results if r.type == "rollup"), key=lambda r: r.end):
+            if each.end <= self.published:
+                self.rolled.append(each, each.end + 10_000, levels[each.level], spread)
+        spans = {level.level_id: [(EVER, self.published)] for level in levels.values()}
+        self._history = {"rolled": RollupStatus(self.run, results[0].end, spans)}
+        return self
+
+    def append(self, snapshot, at, level=None, spread=None):
         key = b"\xff".join((text or "").encode() for text in snapshot.key.values())
-        partition = crc32(key, hash_seed(self.job)) % len(self.records)
+        partition = crc32(key, hash_seed(self.job)) % (spread or len(self.records))
         job, final = snapshot.job.encode(), b"%d" % snapshot.final
         headers = {"job": job, "run": b"%d" % self.run, "final": final}
+        if level:
+            headers["level"] = level.level_id.encode()
+            partition = rollup_partition(level, partition, spread, len(self.records))
         key, value = wire.kafka_key(snapshot), wire.encode(snapshot)
         offset = self._next[partition]
         self.records[partition].append(Record(partition, offset, key, value, headers, at))
@@ -44,11 +62,13 @@ class SnapshotLog:
 
     @property
     def progress(self):
-        return JobProgress(self.run, self.published, tuple(self.records), len(self.records))
+        places = tuple(self.records), len(self.records)
+        return JobProgress(self.run, self.published, *places, **self._history)
 
     def reset(self, **facts):
         self.earlier.insert(0, replace(self.progress, **facts))
         self.run, self.published = self.run + 1, None
+        self._history = {}
         return self
 
     def ask(self, **question):
@@ -56,9 +76,10 @@ class SnapshotLog:
 
     def answer(self, now=0, max_keys=None, **fields):
         question = Question(**fields)
-        progress = [self.progress, *self.earlier]
-        finals, checked = Finals(self, self.job.name, self.run), check(self.job, question, now)
-        return answer_from(finals, progress, self.job, question, checked, max_keys)
+        name = self.job.name
+        stores = Stores(Finals(self, name, self.run), lambda: Finals(self.rolled, name, self.run))
+        asking = Asking(self.job, [self.progress, *self.earlier], stores)
+        return asking.answer(question, max_keys, check(self.job, question, now))
 
     def beginnings(self):
         return {p: held[0].offset if held else self._next[p] for p, held in self.records.items()}

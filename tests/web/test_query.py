@@ -41,7 +41,7 @@ def test_parameters_become_the_question(address, monkeypatch):
 @pytest.mark.parametrize(
     ("asked", "cause"),
     [
-        ("form=2h", "did you mean 'from'"),
+        ("fron=2h", "did you mean 'from'"),
         ("job=trafic", "did you mean 'traffic'"),
         ("job=a&job=b", "given twice"),
         ("from=soon", "not a time"),

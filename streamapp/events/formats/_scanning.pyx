@@ -66,7 +66,7 @@ cdef struct Scan:
     Table cells  # the one being written: that of the records, or that of the elements
     Table elements  # a row for each event of a record that has several
     Py_ssize_t columns
-    bint unnests
+    bint unnests, takes_bytes
     const uint8_t* end  # of the record
     int depth, verdict
     const int32_t* layout  # what a format must know beyond the record

@@ -87,6 +87,8 @@ class Board:
             "key": list(job.key),
             "size": job.window.size,
             "step": job.window.step,
+            "months": job.window.months,
+            "levels": {rule.name: rule.rollup for _, rule in job.rules() if rule.rollup},
             "metrics": [
                 {"name": each.name, "kind": each.metric.kind, "drawn": each.metric.kind in DRAWN}
                 for each in job.metrics

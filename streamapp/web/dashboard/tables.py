@@ -15,6 +15,7 @@ from streamapp.config.model import Job
 from streamapp.messages.snapshot import Snapshot
 from streamapp.messages.wire import key_id
 from streamapp.web.dashboard.figures import figure
+from streamapp.windows.grid import Grid
 
 #: How many windows of a job are kept.
 WINDOWS = 120
@@ -26,7 +27,7 @@ class JobTables:
 
     def __init__(self, db: sqlite3.Connection, job: Job, number: int) -> None:
         self._db = db
-        self._job = job
+        self._job, self._grid = job, Grid(job)
         self._keys, self._windows = f"keys{number}", f"windows{number}"
         self._columns = {metric.name: f"f{i}" for i, metric in enumerate(job.metrics)}
         self._sortable = ", ".join(["events", *self._columns.values()])
@@ -83,6 +84,9 @@ class JobTables:
         self._db.execute(f"DELETE FROM {self._windows} WHERE start <= ?", [self._dropped])
         self._db.execute(f"DELETE FROM {self._keys} WHERE last <= ?", [self._dropped])
 
+    def end_of(self, start: int) -> int:
+        return self._grid.span(self._grid.window_from(start))[1]
+
     def last_closed(self) -> int | None:
         return max((start for start, closed in self.starts.items() if closed), default=None)
 
@@ -135,7 +139,8 @@ class JobTables:
         # The topic may still hold what the job published under an earlier definition.
         return (
             snapshot.start > self._dropped
-            and snapshot.end - snapshot.start == self._job.window.size
+            and (snapshot.start, snapshot.end)
+            == self._grid.span(self._grid.window_from(snapshot.start))
             and snapshot.key.keys() == self._job.key.keys()
         )
 

@@ -82,7 +82,7 @@ class RecentWindows:
             for id_, key, events, metrics in rows
         ]
         page = {"total": total, "offset": offset, "limit": PAGE, "keys": keys}
-        return {"start": start, "closed": closed, **page}
+        return {"start": start, "end": start and tables.end_of(start), "closed": closed, **page}
 
     def key(self, job: str, key_id: int, start: int | None = None) -> dict[str, Any] | None:
         """A key's figures over time, and all results of one window: `start`, or its newest."""
@@ -96,11 +96,13 @@ class RecentWindows:
         newest = [row for row in rows if first_open is None or row[0] <= first_open] or rows
         shown = next((row for row in rows if row[0] == start), newest[-1])
         series = [
-            {"start": at, "final": bool(final), "events": n, "figures": self._figures(job, metrics)}
+            {"start": at, "end": tables.end_of(at), "final": bool(final), "events": n}
+            | {"figures": self._figures(job, metrics)}
             for at, final, n, metrics in newest
         ]
         at, final, events, metrics = shown
         window = {"start": at, "final": bool(final), "events": events, "metrics": metrics}
+        window["end"] = tables.end_of(at)
         return {"key": key, "series": series, "window": window, "last_closed": last_closed}
 
     def _figures(self, job: str, reports: dict[str, Any] | None) -> list[Figure | None]:

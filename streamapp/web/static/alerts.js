@@ -6,7 +6,8 @@ import { keyName, number, time, visible } from "./format.js";
 function entry(alert, jobs) {
   const line = (text, look = "clip") => el("span", { class: look, title: text }, text);
   const target = { "data-value": alert.key_id, "data-job": alert.job,
-    "data-start": alert.start, "data-metric": alert.metric };
+    "data-start": alert.start, "data-end": alert.end, "data-metric": alert.metric,
+    "data-level": jobs.find(({ name }) => name === alert.job)?.levels[alert.rule] ?? null };
   const when = { firing: `firing since ${time(alert.since)}`, resolved: `resolved ${time(alert.at)}` };
   return el("li", { class: alert.state ?? null }, el("button", target,
     el("span", { class: "heading" }, el("b", { class: "bad clip" }, alert.rule),

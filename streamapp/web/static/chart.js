@@ -30,6 +30,10 @@ export class Chart {
     new ResizeObserver(() => this.#fit()).observe(byId("plot"));
   }
 
+  select(row) {
+    this.#graph?.setSelection(row);
+  }
+
   clear() {
     this.#graph?.destroy();
     this.#graph = null;

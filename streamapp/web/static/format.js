@@ -33,7 +33,15 @@ export function time(ms, dated = true) {
   return `${moment.toLocaleDateString(undefined, { dateStyle: "medium" })} ${clock}`;
 }
 
-export const span = (start, size) => `${time(start)} – ${time(start + size, size >= 86400000)}`;
+/** Whole days are named by their first and last dates alone. */
+export function span(start, size) {
+  const ends = [start, start + size];
+  if (!ends.every((ms) => new Date(ms).setHours(0, 0, 0, 0) === ms)) {
+    return `${time(start)} – ${time(start + size, size >= 86400000)}`;
+  }
+  const dates = [start, start + size - 1].map((ms) => new Date(ms).toLocaleDateString(undefined, { dateStyle: "medium" }));
+  return [...new Set(dates)].join(" – ");
+}
 
 /** Control characters, and those that would reorder the text around them, spelled out. */
 export function visible(text) {

@@ -41,7 +41,7 @@ export function showKeys(job, view, page, alerts) {
   const last = page.offset + page.keys.length;
   const range = `${number(page.offset + 1)}–${number(last)} of ${number(page.total)}`;
   const none = view.search ? "No key matches" : "No snapshots yet";
-  const when = `${span(page.start, job.size)}${page.closed ? "" : ", open"}`;
+  const when = `${span(page.start, page.end - page.start)}${page.closed ? "" : ", open"}`;
   fill(byId("page"), page.total ? `${range} · ${when}` : none);
   byId("previous").disabled = page.offset === 0;
   byId("next").disabled = last >= page.total;

@@ -1,35 +1,33 @@
 // What the visitor has chosen, and the loop that asks the server for it.
 
+import { OF_A_JOB, readView, writeView } from "./address.js";
 import { showAlerts } from "./alerts.js";
 import { byId, fill, onChoice, tabs } from "./dom.js";
 import { duration } from "./format.js";
 import { showHealth, showWarnings } from "./health.js";
 import { showKeys } from "./keys.js";
+import { Ranges, showComparison, showPicker } from "./range.js";
 import { showResults } from "./results.js";
 import { Series } from "./series.js";
 
-const OF_A_JOB = {
-  key: null, metric: null, start: null, search: "", sort: "events", ascending: false, offset: 0,
-};
-const linked = new URLSearchParams(location.hash.slice(1));
-const view = { ...OF_A_JOB, job: linked.get("job"), window: "closed" };
-if (/^[0-9a-f]{1,16}$/.test(linked.get("key"))) view.key = linked.get("key");
-if (/^-?[0-9]{1,16}$/.test(linked.get("start"))) view.start = Number(linked.get("start"));
-view.metric = linked.get("metric");
-
-const series = new Series((start) => choose({ start }));
+const view = readView();
+const series = new Series((start) => view.range || choose({ start }));
+const ranges = new Ranges((parameters) => get("query/range", parameters, 40000), () => refresh());
 let page = null;
 let round = 0;
 let timer;
 
-async function get(path, parameters = {}) {
+async function get(path, parameters, patience = 20000) {
   // Not relative to the document: its address may hold a password, which fetch refuses.
-  const url = new URL(`dashboard/${path}`, location.origin + location.pathname);
-  url.search = new URLSearchParams(Object.entries(parameters).filter(([, v]) => v !== null));
-  const response = await fetch(url, { signal: AbortSignal.timeout(20000) });
-  if (!response.ok) throw new Error(await response.text());
-  return response.json();
+  const url = new URL(path, location.origin + location.pathname);
+  url.search = new URLSearchParams(parameters.filter(([, value]) => value !== null));
+  const response = await fetch(url, { signal: AbortSignal.timeout(patience) });
+  if (response.ok) return response.json();
+  const json = response.headers.get("Content-Type")?.includes("json");
+  throw new Error(json ? (await response.json()).error : await response.text());
 }
+
+const board = (path, parameters = {}) => get(`dashboard/${path}`, Object.entries(parameters));
 
 function showState(state, problem) {
   fill(byId("state"), state);
@@ -39,14 +37,17 @@ function showState(state, problem) {
 }
 
 async function load(mine) {
-  const overview = await get("overview");
+  const overview = await board("overview");
   const { app, jobs, alerts, loading, problem, warnings } = overview;
   const job = jobs.find(({ name }) => name === view.job) ?? jobs[0];
+  if (view.sort.startsWith("metric:") && !job.metrics.some((m) => view.sort === `metric:${m.name}`)) {
+    view.sort = "events";
+  }
   const { search, sort, ascending, offset, window } = view;
-  const keys = await get("keys", { job: job.name, search, sort, ascending, offset, window });
+  const keys = await board("keys", { job: job.name, search, sort, ascending, offset, window });
   const key = view.key ?? keys.keys[0]?.id ?? null;
   const start = view.start ?? keys.start;
-  const detail = key && (await get("key", { job: job.name, id: key, start }));
+  const detail = key && (await board("key", { job: job.name, id: key, start }));
   if (mine !== round) return;
 
   // The first row stands in for a choice, and stays chosen once the history is in.
@@ -55,15 +56,36 @@ async function load(mine) {
   document.title = `${app} · streamapp`;
   fill(byId("app"), app);
   tabs(byId("jobs"), jobs.map(({ name }) => [name, name]), job.name);
-  const hop = job.step === job.size ? "" : ` every ${duration(job.step)}`;
-  fill(byId("about"), `topic ${job.topic} · ${duration(job.size)} windows${hop}`);
+  const length = (ms) => (job.months ? `${ms / 2678400000} mo` : duration(ms));
+  const hop = job.step === job.size ? "" : ` every ${length(job.step)}`;
+  fill(byId("about"), `topic ${job.topic} · ${length(job.size)} windows${hop}`);
+  showPicker(view, job);
   showHealth(job.health);
   showWarnings(warnings, job);
-  showKeys(job, { ...view, key }, keys, alerts);
-  series.show(job, { ...view, key, start: detail?.window.start }, detail, alerts);
-  showResults(job, detail?.window, view.start !== null, view.metric);
+  showKeys(job, { ...view, key: view.range && view.all ? null : key }, keys, alerts);
+  if (view.range) showRange(job, detail);
+  else {
+    series.show(job, { ...view, key, start: detail?.window.start }, detail, alerts);
+    showResults(job, detail?.window, view.start !== null, view.metric);
+    showComparison(job, [], null);
+  }
   showAlerts(overview);
+  if (!loading) writeView(view);
   showState(problem ? "Not current" : loading ? "Live, reading history" : "Live", problem);
+}
+
+function showRange(job, detail) {
+  const own = view.of ?? (detail && Object.entries(detail.key).map(([k, v]) => `${k}=${v ?? ""}`));
+  if (view.key) view.of = own;
+  const fields = view.all ? [] : own ?? [];
+  const found = ranges.of(job, fields, view);
+  const key = Object.fromEntries(fields.map((field) => [field, field.slice(field.indexOf("=") + 1) || null]));
+  const points = found?.series?.map((point) => ({ ...point, final: true }));
+  const subject = { ...view, key: JSON.stringify([fields, view.range]), start: null };
+  const waiting = found ? found.problem ?? "No results in this range" : "Reading…";
+  series.show({ ...job, step: found?.step, rules: [] }, subject, points?.length ? { key, series: points } : null, [], waiting);
+  showResults(job, found?.merged, false, view.metric, "Range");
+  showComparison(job, fields, found);
 }
 
 async function refresh() {
@@ -82,23 +104,26 @@ async function refresh() {
 
 function choose(changes) {
   Object.assign(view, changes);
-  const link = new URLSearchParams({ job: view.job ?? "", key: view.key ?? "" });
   if ("search" in changes) byId("search").value = view.search;
   if ("offset" in changes) document.querySelector("#keys .scroll").scrollTop = 0;
-  if ("key" in changes) location.replace(`#${link}`);
+  writeView(view);
   refresh();
 }
 
 onChoice(byId("jobs"), ({ value }) => choose({ ...OF_A_JOB, job: value }));
 onChoice(byId("which-window"), ({ value }) => choose({ window: value, start: null }));
 onChoice(byId("series"), ({ value }) => choose({ metric: value }));
-onChoice(document.querySelector("#keys tbody"), ({ value }) => choose({ key: value, start: null }));
+onChoice(document.querySelector("#keys tbody"), ({ value }) => choose({ key: value, of: null, all: false, start: null }));
 onChoice(document.querySelector("#keys thead"), ({ value }) => {
   const ascending = view.sort === value ? !view.ascending : value === "key";
   choose({ sort: value, ascending, offset: 0 });
 });
-onChoice(byId("alerts"), ({ value, job, start, metric }) =>
-  choose({ ...(job === view.job ? {} : OF_A_JOB), job, key: value, metric, start: Number(start) }));
+onChoice(byId("alerts"), ({ value, job, start, end, metric, level }) => choose({
+  ...(job === view.job ? {} : OF_A_JOB), job, key: value, of: null, all: false, metric,
+  start: Number(start), range: level ?? null, to: level ? Number(end) : null,
+}));
+onChoice(byId("ranges"), ({ value }) => choose({ range: value || null, to: null, start: null }));
+byId("all-keys").onclick = () => choose({ all: !view.all });
 byId("newest").onclick = () => choose({ start: null });
 byId("previous").onclick = () => page && choose({ offset: Math.max(0, view.offset - page.limit) });
 byId("next").onclick = () => page && choose({ offset: view.offset + page.limit });
@@ -108,5 +133,10 @@ byId("search").oninput = ({ target }) => {
   clearTimeout(timer);
   timer = setTimeout(refresh, 200);
 };
+window.addEventListener("hashchange", () => {
+  const linked = readView();
+  if (JSON.stringify(linked) !== JSON.stringify({ ...linked, ...view })) choose(linked);
+});
+byId("search").value = view.search;
 document.addEventListener("visibilitychange", () => document.hidden || refresh());
 refresh();

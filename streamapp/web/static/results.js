@@ -26,7 +26,9 @@ function heavyHitters(name, report) {
     return el("tr", {}, cell, el("td", {}, show(item.estimate)),
       el("td", { class: "muted" }, bounds(item, show)), el("td", {}, percent(item.estimate / total)));
   });
-  const note = rest ? `Any other item: at most ${show(rest)}` : null;
+  const doubt = report.settling_error
+    ? `. The order is not certain; an error of about ${report.settling_error} should settle it.` : "";
+  const note = rest ? `Any other item: at most ${show(rest)}${doubt}` : null;
   return table([name, "estimate", "bounds", "share"], rows, note);
 }
 
@@ -56,16 +58,16 @@ function single(name, report) {
   return null;
 }
 
-export function showResults(job, window, pinned, first) {
+export function showResults(job, window, pinned, first, title = "Window") {
   byId("newest").hidden = !pinned;
   if (!window) {
-    fill(byId("window-name"), "Window");
+    fill(byId("window-name"), title);
     fill(byId("results"));
     return;
   }
   const reports = Object.entries(window.metrics).sort(([a], [b]) => (b === first) - (a === first));
-  fill(byId("window-name"), `Window ${span(window.start, job.size)} `,
-    muted(window.final ? "final" : "still open"));
+  fill(byId("window-name"), `${title} ${span(window.start, window.end - window.start)} `,
+    title === "Window" ? muted(window.final ? "final" : "still open") : null);
   fill(byId("results"),
     el("p", { class: "numbers" }, el("span", {}, "events ", el("b", {}, number(window.events))),
       ...reports.map(([name, report]) => single(name, report)),

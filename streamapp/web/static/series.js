@@ -17,9 +17,9 @@ function pointsOf(job, metric, { series, last_closed: lastClosed }) {
     if (!(from <= until)) return;
     for (const start of new Set([from, until])) points.push({ start, final: true, figure: nothing });
   };
-  for (const { start, final, events, figures } of series) {
+  for (const { start, end, final, events, figures } of series) {
     silence(Math.min(start - job.step, lastClosed ?? -Infinity));
-    points.push({ start, final, figure: index < 0 ? exactly(events) : figures[index] });
+    points.push({ start, end, final, figure: index < 0 ? exactly(events) : figures[index] });
   }
   // One window's finals come from several partitions, so the newest may be on its way still.
   silence((lastClosed ?? -Infinity) - job.step);
@@ -45,14 +45,27 @@ export class Series {
       this.#read();
     };
     this.#chart = new Chart(onHover, onPick);
+    byId("plot").onblur = () => onHover(null);
+    byId("plot").onkeydown = (event) => {
+      const { points, start } = this.#shown ?? {};
+      if (!points) return;
+      const found = points.findIndex((point) => point.start === (this.#hovered ?? start));
+      const at = found < 0 ? points.length - 1 : found;
+      const to = { ArrowLeft: at - 1, ArrowRight: at + 1, Home: 0, End: points.length - 1 }[event.key];
+      if (event.key === "Enter") onPick(points[at].start);
+      if (!points[to]) return;
+      event.preventDefault();
+      this.#chart.select(to);
+      onHover(points[to].start);
+    };
   }
 
-  show(job, view, detail, alerts) {
+  show(job, view, detail, alerts, waiting = "No snapshots to show") {
     const drawn = [...job.metrics.filter((metric) => metric.drawn), EVENTS];
     const metric = drawn.find(({ name }) => name === view.metric)
       ?? drawn.find(({ kind }) => kind === "distinct") ?? drawn[0];
     tabs(byId("series"), drawn.map(({ name }) => [name, name || "events"]), metric.name);
-    fill(byId("key-name"), detail ? keyName(detail.key) : "No snapshots to show");
+    fill(byId("key-name"), detail ? keyName(detail.key) : waiting);
     const subject = detail && JSON.stringify([job.name, view.key, metric.name]);
     if (subject !== this.#subject) this.#chart.clear();
     this.#subject = subject;
@@ -70,14 +83,15 @@ export class Series {
     const label = `${metric.name || "events"} of ${keyName(detail.key)} in ${points.length} windows`;
     byId("chart").setAttribute("aria-label", label);
     const dashed = rule ? ` Dashed: ${rule.name}.` : "";
-    fill(byId("caption"), `Band: the bounds. Grey: still open.${dashed} Click for a window.`);
+    const live = view.range ? "" : ` Grey: still open.${dashed} Click for a window.`;
+    fill(byId("caption"), `Band: the bounds.${live}`);
   }
 
   #read() {
     if (!this.#shown) return fill(byId("reading"));
     const { job, metric, points, start } = this.#shown;
     const point = points.find((p) => p.start === (this.#hovered ?? start)) ?? points.at(-1);
-    const when = `${span(point.start, job.size)}${point.final ? "" : ", so far"}`;
+    const when = `${span(point.start, point.end ? point.end - point.start : job.size)}${point.final ? "" : ", so far"}`;
     if (!point.figure) return fill(byId("reading"), el("b", {}, "–"), muted(when));
     const show = isShare(metric) ? percent : number;
     fill(byId("reading"), el("b", {}, show(point.figure.estimate)),

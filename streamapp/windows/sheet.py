@@ -1,6 +1,7 @@
 """Many snapshots of one job, with a few fields of each in columns."""
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
@@ -14,7 +15,7 @@ from streamapp.config.model import Job
 from streamapp.config.reading import Limits, Reading
 from streamapp.events.columns import NULL, constant
 from streamapp.events.conversions import joined, numbers_of, one_of
-from streamapp.events.formats.msgpack_maps import Msgpack
+from streamapp.events.formats.msgpack_maps import TAKE_BYTES, Msgpack
 from streamapp.messages import snapshot as wire
 from streamapp.windows._keys import ids_of_each
 from streamapp.windows.cells import hash_seed
@@ -45,7 +46,7 @@ class SheetReader:
         keys = (f"key.{name}" for name in job.key)
         named = dict.fromkeys(["v", "start", "end", "final", "events", *keys, *paths])
         self.job, self.columns = job, {path: at for at, path in enumerate(named)}
-        self.scan = Msgpack(Limits()).scanner([*named])
+        self.scan = replace(Msgpack(Limits()).scanner([*named]), context=TAKE_BYTES)
 
     def __call__(self, values: Texts) -> "Sheet":
         """Raises StreamappError for a value that is no snapshot of this release."""
@@ -69,7 +70,7 @@ class Sheet:
         return len(self.values.starts)
 
     def snapshot(self, row: int) -> wire.Snapshot:
-        return wire.decode(self.values.row(row) or b"")
+        return wire.decode_either(self.values.row(row) or b"")
 
     def text(self, path: str) -> Texts:
         return self._cells.column(self._columns[path])
@@ -110,6 +111,8 @@ def _cell(value: Any, path: str) -> bytes | int:
     """What the kernel would have found there."""
     if isinstance(value, list):
         value = {str(at): each for at, each in enumerate(value)}
+    if not path and isinstance(value, bytes):
+        return value
     if not path:
         text = value if isinstance(value, str) else msgspec.json.encode(value).decode()
         return NULL if value in (None, "") else text.encode()

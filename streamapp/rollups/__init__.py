@@ -1,0 +1,1 @@
+"""Finals merged into longer windows, with no Kafka and no wall clock."""

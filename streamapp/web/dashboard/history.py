@@ -1,0 +1,96 @@
+"""`GET /query/range`: one key over a range of time, as the page shows it. It is no API."""
+
+from dataclasses import replace
+from itertools import dropwhile
+from typing import TYPE_CHECKING, Any
+
+import msgspec
+from aiohttp import web
+
+from streamapp.config.model import Job, Window
+from streamapp.config.windows import misfit, period
+from streamapp.errors import ConfigError
+from streamapp.instants import wall_time
+from streamapp.messages.wording import show_time
+from streamapp.web.answering import Parameters, Route
+from streamapp.web.query import MOST_KEYS, SECONDS
+
+if TYPE_CHECKING:
+    from streamapp.queries.ask import Asking
+
+_MOST_POINTS = 400
+
+
+class History(Route):
+    name, single, repeated = "query/range", ("job", "range", "to"), ("key",)
+
+    def answer(self, asked: Parameters) -> web.Response:
+        from streamapp.queries.arguments import find_job, parse_key
+        from streamapp.queries.ask import asking
+
+        job = find_job(self.config, asked.text("job"))
+        try:
+            length = period(asked.text("range"), job.week_start)
+        except ValueError as error:
+            raise ConfigError(f"range: {error}") from None
+        with asking(self.config, job, SECONDS) as source:
+            found = _history(source, parse_key(asked.all("key")), length, asked.text("to"))
+        return web.Response(body=msgspec.json.encode(found), content_type="application/json")
+
+
+def _history(source: "Asking", key: dict[str, Any], length: Window, to: str | None) -> Any:
+    """The range ends at the last closed window, and starts where one of the chart's points does."""
+    from streamapp.queries.question import Question, Versus, ago, moment
+    from streamapp.web.dashboard.figures import figure
+    from streamapp.windows.grid import Grid
+
+    job, own = source.job, Grid(source.job)
+    if (published := source.published) is None:
+        raise ConfigError("No window has closed yet.")
+    until = min(published, moment(job, to, wall_time()) or published)
+    end, every = own.span(own.window_after(until) - 1)[1], _point(job, length)
+    grid = Grid(job, every)
+
+    def back(time: int) -> int:
+        nearest = grid.pane_of(ago(job, length.name, time) + every.size // 2)
+        return grid.edge(min(nearest, grid.pane_of(time - 1)))
+
+    start = back(grid.edge(grid.pane_of(end - 1) + 1))
+    question = Question(job.name, show_time(start), show_time(end), key, all_keys=True)
+
+    def ask(**more: Any) -> dict[str, Any]:
+        return source.answer(replace(question, **more), MOST_KEYS).to_plain()
+
+    merged, series = ask(), ask(every=every.name)
+    compared = ask(versus=Versus(show_time(back(start)), show_time(start)))
+    points = [
+        {name: each[name] for name in ("start", "end", "events")}
+        | {"figures": [figure(each["metrics"].get(metric.name)) for metric in job.metrics]}
+        # Before its first event the job may not have run, so those are no zeros.
+        for each in dropwhile(lambda result: not result["events"], series["results"])
+    ]
+    return {
+        "start": start,
+        "end": end,
+        "every": every.name,
+        "step": every.size,
+        "series": points,
+        # As text, which no reader takes for seconds or microseconds.
+        "from": show_time(start),
+        "until": show_time(end),
+        "merged": next(iter(merged["results"]), None),
+        "compared": next(iter(compared["results"]), None),
+        "notes": merged["covered"]["notes"],
+        "versus_notes": compared["versus"]["notes"],
+    }
+
+
+def _point(job: Job, length: Window) -> Window:
+    """The shortest period that keeps the chart small. It is a stored one, if any will do."""
+    stored = [period(level.window.name, job.week_start) for level in job.levels()]
+    others = [period(name, job.week_start) for name in ("1m", "1h", "1d", "1w", "1mo")]
+    fitting = [e for e in (*stored, *others) if not misfit(job.window, e, job.reading.timezone)]
+    if not fitting:
+        raise ConfigError(f"A range cannot be shown: {misfit(job.window, stored[0], None)}.")
+    few = (each for each in fitting if 4 <= length.size / each.size <= _MOST_POINTS)
+    return next(few, fitting[0] if length.size < 4 * fitting[0].size else fitting[-1])

@@ -1,0 +1,71 @@
+"""The exported finals of this worker's own alert tasks, in Prometheus's terms."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from prometheus_client.core import Metric
+from prometheus_client.registry import Collector
+
+from streamapp.messages.snapshot import Snapshot
+from streamapp.windows.latest import Shown
+
+_GAUGES = {
+    "estimate": "A metric's estimate in the last closed window",
+    "lower": "The lower bound of that estimate",
+    "upper": "The upper bound of that estimate",
+    "events": "The events of the last closed window",
+    "end_timestamp_seconds": "When the last closed window ended",
+}
+
+
+class Results(Collector):
+    def __init__(self, exported: Sequence[Shown]) -> None:
+        self._exported = exported
+
+    def collect(self) -> Iterable[Metric]:
+        gauges = {k: Metric(f"streamapp_result_{k}", says, "gauge") for k, says in _GAUGES.items()}
+        left_out = Metric("streamapp_results_left_out", "Finals over export.max_series", "counter")
+
+        def add(name: str, labels: dict[str, str], value: float) -> None:
+            gauges[name].add_sample(gauges[name].name, labels, value)
+
+        for shown in self._exported:
+            level = {"job_name": shown.job.name, "window": shown.job.window.name}
+            task = level | {"partition": str(shown.partition)}
+            left_out.add_sample(f"{left_out.name}_total", task, shown.left_out)
+            if shown.end is not None:
+                add("end_timestamp_seconds", task, shown.end / 1000)
+            fields = _labels_of(shown.job.key)
+            for final in shown.finals:
+                texts = [final.key.get(field) or "" for field in fields]
+                key = level | dict(zip(fields.values(), texts, strict=True))
+                key["key"] = " ".join(texts)
+                add("events", key, final.events)
+                for labels, entry in _figures(final):
+                    for part in ("estimate", "lower", "upper"):
+                        add(part, key | labels, entry[part])
+        return [*gauges.values(), left_out] if self._exported else []
+
+
+def _labels_of(key: Iterable[str]) -> dict[str, str]:
+    """A label's name has only ASCII letters, digits and underscores."""
+    names: dict[str, str] = {}
+    for field in key:
+        name = "key_" + re.sub("[^A-Za-z0-9]", "_", field)
+        while name in names.values():
+            name += "_"
+        names[field] = name
+    return names
+
+
+def _figures(final: Snapshot) -> Iterator[tuple[dict[str, str], Mapping[str, Any]]]:
+    for metric, report in final.metrics.items():
+        entries = [e for e in report.get("items", report.get("values", [report])) if _has_figure(e)]
+        for entry in entries:
+            named = {name: str(entry[name]) for name in ("item", "quantile") if name in entry}
+            yield {"metric": metric, **named}, entry
+
+
+def _has_figure(entry: object) -> bool:
+    return isinstance(entry, Mapping) and entry.get("estimate") is not None
