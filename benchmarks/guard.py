@@ -17,7 +17,7 @@ _GAINS = {
     "worst": 4,
 }
 #: The suites whose jobs the first release cannot run.
-_LATER = ("sql", "unnest", "nested-json", "nginx", "lookup", "rules", "rollups")
+_LATER = ("sql", "unnest", "nested-json", "nginx", "lookup", "rules", "rollups", "pcsa", "secret")
 
 
 def against(release: Release, suite: str, targets: list[Target]) -> list[Target]:

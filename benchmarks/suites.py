@@ -72,6 +72,7 @@ def suites(events: int, peers: Peers) -> dict[str, list[Target]]:
         "worst": Case("Long tail, wide, small batches", replace(tail, partitions=64, batch=5)),
     }
 
+    pcsa, secret = (Case(f"With {job}", replace(clicks(), job=job)) for job in ("pcsa", "secret"))
     year = Case("A year", clicks(0), history.year, True)
 
     def with_rollups(plain: Case, most: float) -> Iterator[Target]:
@@ -137,6 +138,11 @@ def suites(events: int, peers: Peers) -> dict[str, list[Target]]:
                 ("seconds", "seconds with rollups", ()),
             )
         ],
+        "pcsa": [
+            Target("PCSA: speed against HyperLogLog", pcsa, SPEED, (ours,), "at least", 0.85, True),
+            Target("PCSA: snapshots' bytes against HyperLogLog", pcsa, "snapshot_bytes", (ours,)),
+        ],
+        "secret": [Target("Speed under a secret", secret, SPEED, (ours,), "at least", 0.85, True)],
         "hot-key": [speed(hot, 0.8)],
         "more-events": [
             Target("Ten times the events: CPU time", long, CPU, (short,), "at most", 11),

@@ -11,8 +11,9 @@ import sketches as sk
 from sketches import registry
 from sketches._kernels import SketchColumn, parse_value
 from sketches.columns import Groups, Texts
+from sketches.sketch_metric import SketchMetric
 from tests.sketches import reference
-from tests.sketches.cases import CASES, answers, fixed_stream
+from tests.sketches.cases import CASES, answers, fixed_stream, update, update_many
 
 _CASES = list(CASES.values())
 _WEIGHTS = [1, 1, 1, 2, 1000, 0, -1, -7, 2**40, 2**62, 2**63 - 1, -(2**63)]
@@ -34,11 +35,16 @@ def _use(sketch) -> None:
     assert len(data) <= sketch.max_bytes(len(data))
     if sketch.max_bytes(0) > _LARGE_BYTES:
         return
+    if sketch._secret and not sketch._secret.known:  # then it refuses to hash
+        return
     answers(sketch)
     if sketch._tag in _KINDS:
-        msgpack.packb(registry.report(_KINDS[sketch._tag], sketch))
+        metric = SketchMetric(_KINDS[sketch._tag], "", sketch, {})
+        one = Groups(np.array([0]), np.array([0]), np.array([1]))
+        compiled = msgpack.unpackb(metric.report_groups(Texts.of([data]), one, False).row(0))
+        assert repr(compiled | {"skipped": 0}) == repr(metric.report(sketch) | {"skipped": 0})
     with suppress(OverflowError):
-        sketch.update_many(range(40))
+        update_many(sketch, range(40))
     with suppress(sk.MergeError):
         sketch._merge(sk.from_bytes(data))
     answers(sk.from_bytes(sketch.to_bytes()))
@@ -78,7 +84,7 @@ def against_reference(data: bytes) -> None:
     sketch, taken = case.new(), []
     for item, weight in _rows(data[1:], sketch)[:120]:
         with suppress(ValueError, OverflowError):
-            sketch.update(item, weight)
+            update(sketch, item, weight)
             if weight and (sketch.reads == "nothing" or (item != b"" and item == item)):
                 taken.append((item, weight))
         if isinstance(item, bytes):
@@ -120,10 +126,14 @@ _TESTS = [load, load_datasketches, against_reference, as_a_job, false_columns]
 def seeds() -> list[bytes]:
     found = [b"\4" + bytes([0, 1, 2, 3, 4, 5, *[2] * 6, *range(6), 0, 1, 2, 0, 4, 36]) + b"x" * 8]
     texts = [b"10.1.2.3", b"::ffff:1.2.3.4", b"2001:db8::1", b"-9223372036854775808", b"x" * 40]
+    texts += [b"a\xffb", b"a\xffc"]
     texts += [b"%d" % item for item in fixed_stream(90)]
     lines = b"\n".join(bytes([48 + n % 5]) + text for n, text in enumerate(texts))
     for number, case in enumerate(_CASES):
         found += [b"\0" + case.of(fixed_stream(n)).to_bytes()[:-4] for n in (0, 3, 40, 600)]
+        if case.keyed:
+            update_many(keyed := case.keyed("a secret of 16 bytes"), fixed_stream(40))
+            found.append(b"\0" + keyed.to_bytes()[:-4])
         found += [bytes([test, number]) + lines for test in (2, 3)]
     for width in (datasketches.HLL_4, datasketches.HLL_6, datasketches.HLL_8):
         theirs = datasketches.hll_sketch(8, width)

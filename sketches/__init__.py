@@ -11,6 +11,7 @@ from sketches.distinct.ams import AmsDistinct
 from sketches.distinct.hll import HyperLogLog
 from sketches.distinct.kmv import KMV
 from sketches.distinct.minhash import FMPlus, FMPlusPlus, MinHash
+from sketches.distinct.pcsa import PCSA
 from sketches.distinct.threshold import ThresholdDistinct
 from sketches.encoding import from_bytes
 from sketches.errors import FormatError, MergeError, ParameterError, SketchError
@@ -20,6 +21,8 @@ from sketches.frequency.count_sketch import CountSketch
 from sketches.frequency.dyadic import DyadicCountMin
 from sketches.frequency.frequent import FrequentCountMin, FrequentCountSketch
 from sketches.frequency.misra_gries import MisraGries
+from sketches.frequency.pairs import TopDistinct
+from sketches.frequency.prefix_counter import PrefixCounter
 from sketches.membership.bloom import BloomFilter
 from sketches.moments.hashed import Moment
 from sketches.moments.sampled import SampledMoment
@@ -36,6 +39,7 @@ for _name, _cls in (("bloom", BloomFilter), ("ddsketch", DDSketch), ("reservoir"
 
 __all__ = [
     "KMV",
+    "PCSA",
     "AmsDistinct",
     "BloomFilter",
     "CountMin",
@@ -58,6 +62,7 @@ __all__ = [
     "MorrisPlus",
     "MorrisPlusPlus",
     "ParameterError",
+    "PrefixCounter",
     "Reader",
     "Reservoir",
     "SampledMoment",
@@ -65,6 +70,7 @@ __all__ = [
     "Sketch",
     "SketchError",
     "ThresholdDistinct",
+    "TopDistinct",
     "Writer",
     "amplifiers",
     "from_bytes",

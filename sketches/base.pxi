@@ -34,12 +34,13 @@ cdef class Core:
     cdef public bytes _header
     cdef public int64_t _total
     cdef public uint64_t _mass
+    cdef readonly SecretKey _secret
     cdef uint8_t item_type, weight_type
 
-    def _adopt(self, shape, bytes header not None):
+    def _adopt(self, shape, bytes header not None, SecretKey secret):
         if self.item_type != UNSTARTED:
             raise TypeError("a sketch is sized only once")
-        self.shape, self._header = shape, header
+        self.shape, self._header, self._secret = shape, header, secret
         self.weight_type = WEIGHTS[self.weights]
         self.item_type = READS[self.reads]
 
@@ -83,9 +84,10 @@ cdef class Core:
         write_sealed(self, out)
         return out.written()
 
-    def empty(self, stream=0):
-        """A new sketch of this shape. If it draws random numbers, `stream` picks which."""
-        return blank_like(self, stream)
+    def empty(self, stream=None):
+        """A new sketch of this shape. If it draws random numbers, they are fresh ones, or those
+        that `stream` picks."""
+        return blank_like(self, seed_or_entropy(None) if stream is None else stream)
 
     def _loaded(self, Reader source not None):
         return filled(blank_like(self, 0), source)
@@ -110,6 +112,33 @@ cdef class Core:
     cdef inline void add_totals(self, Core other, int sign) noexcept:
         self._total = saturated_sum(self._total, sign * other._total)
         self._mass += min(other._mass, (1ULL << 63) - self._mass)
+
+
+cdef inline int hash_item(
+    Core sketch, const uint8_t *item, size_t size, uint64_t seed, Hash *hashed
+) except -1:
+    if sketch._secret is None:
+        hashed[0] = murmur(item, size, seed)
+    elif sketch._secret.known:
+        hashed[0] = siphash(item, size, sketch._secret.low ^ seed, sketch._secret.high)
+    else:
+        raise SketchError(
+            "the sketch was made under a secret, and needs that to hash an item; "
+            "load it with from_bytes(data, secret=...)"
+        )
+    return 0
+
+
+cdef inline uint64_t first_hash(
+    Core sketch, const uint8_t *item, size_t size, uint64_t seed
+) except? 0xFFFFFFFFFFFF:
+    cdef Hash hashed
+    hash_item(sketch, item, size, seed, &hashed)
+    return hashed.first
+
+
+cdef inline tuple in_whole_numbers(Bounded found):
+    return int(found.value), int(found.lower), int(found.upper)
 
 
 cdef inline int64_t bound_of(Core sketch) noexcept:

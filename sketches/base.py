@@ -7,9 +7,10 @@ from typing import Any, ClassVar, Generic, Literal, Self, TypeVar
 
 import numpy as np
 
-from sketches._kernels import Core, Reader, Writer
+from sketches._kernels import Core, Reader, SecretKey, Writer
 from sketches.encoding import from_bytes, header_of, register_format
 from sketches.errors import MergeError
+from sketches.secret import Secret, key_of
 from sketches.sizing import LARGEST
 
 ShapeT = TypeVar("ShapeT")
@@ -43,9 +44,8 @@ class Sketch(Core, Generic[ShapeT]):
             register_format(tag, cls, shape)
             cls._tag = tag
 
-    def __init__(self, shape: ShapeT, stream: int = 0) -> None:
-        self._adopt(shape, header_of(self._tag, shape))
-        self._start(stream)
+    def __init__(self, shape: ShapeT, stream: int = 0, *, secret: Secret = None) -> None:
+        self._set_up(shape, stream, key_of(secret))
 
     def update_many(self, items: Iterable[Any], weights: Iterable[int] | None = None) -> None:
         """Add each item of an iterable or a numpy array, as `update` would.
@@ -126,17 +126,24 @@ class Sketch(Core, Generic[ShapeT]):
         raise NotImplementedError
 
     @classmethod
-    def _shaped(cls, shape: ShapeT) -> Self:
+    def _shaped(cls, shape: ShapeT, key: SecretKey | None = None) -> Self:
         made = cls.__new__(cls)
-        Sketch.__init__(made, shape)
+        made._set_up(shape, 0, key)
         return made
+
+    def _set_up(self, shape: ShapeT, stream: int, key: SecretKey | None) -> None:
+        self._adopt(shape, header_of(self._tag, shape, key and key.fingerprint), key)
+        self._start(stream)
 
     def _fields(self) -> dict[str, Any]:
         shape: Any = self.shape
         return {field.name: getattr(shape, field.name) for field in dataclasses.fields(shape)}
 
     def _identity(self) -> dict[str, Any]:
-        return {k: v for k, v in self._fields().items() if k not in self._unbinding}
+        secret = f"the one marked {self._secret.fingerprint.hex()}" if self._secret else "none"
+        return {k: v for k, v in self._fields().items() if k not in self._unbinding} | {
+            "secret": secret
+        }
 
     def _require_like(self, other: object) -> None:
         if not isinstance(other, Sketch) or other._tag != self._tag:

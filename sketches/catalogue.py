@@ -6,12 +6,15 @@ from sketches.distinct.ams import AmsDistinct
 from sketches.distinct.hll import HyperLogLog
 from sketches.distinct.kmv import KMV
 from sketches.distinct.minhash import FMPlus, FMPlusPlus, smaller_minhash
+from sketches.distinct.pcsa import PCSA
 from sketches.distinct.threshold import ThresholdDistinct
 from sketches.frequency.count_min import CountMin
 from sketches.frequency.count_sketch import CountSketch
 from sketches.frequency.dyadic import DyadicCountMin
 from sketches.frequency.frequent import FrequentCountMin, FrequentCountSketch
 from sketches.frequency.misra_gries import MisraGries
+from sketches.frequency.pairs import TopDistinct
+from sketches.frequency.prefix_counter import PrefixCounter
 from sketches.membership.bloom import BloomFilter
 from sketches.moments.hashed import Moment, moment_for
 from sketches.moments.second import SecondMoment
@@ -31,12 +34,15 @@ def register_all() -> None:
     register("distinct", "minhash", smaller_minhash, classes=[FMPlus, FMPlusPlus])
     register("distinct", "ams", AmsDistinct, unused=["error"])
     register("distinct", "threshold", ThresholdDistinct)
+    register("distinct", "pcsa", PCSA)
     register("top", "misra-gries", MisraGries, unused=["confidence"])
     register("top", "count-min", FrequentCountMin)
     register("top", "count-sketch", FrequentCountSketch)
     register("count", "exact", ExactCount, unused=["error", "confidence"])
     register("count", "morris", smaller_morris, classes=[MorrisPlus, MorrisPlusPlus])
     register("prefixes", "dyadic-count-min", DyadicCountMin)
+    register("prefixes", "misra-gries", PrefixCounter, unused=["confidence"])
+    register("top-distinct", "pair-sample", TopDistinct)
     register("frequency", "count-min", CountMin)
     register("frequency", "count-sketch", CountSketch)
     register("moment", "ams", moment_for, classes=[SecondMoment, Moment])

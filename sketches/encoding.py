@@ -4,7 +4,8 @@
 
 `length` counts the rest of the header. A tag is a number for the library's sketches, and 0 with
 a name for others'. An integer is a varint. A float is its decimal digits and how many of them
-follow the point, so 0.95 takes two bytes.
+follow the point, so 0.95 takes two bytes. Version 2 is written only for a sketch that hashes
+under a secret, and has that secret's fingerprint after the parameters.
 """
 
 import dataclasses
@@ -12,10 +13,11 @@ from functools import lru_cache
 from typing import Any, get_type_hints
 
 from sketches._kernels import Reader, Writer
-from sketches.errors import FormatError, ParameterError
+from sketches.errors import FormatError, ParameterError, SketchError
 from sketches.plugins import load_plugins
+from sketches.secret import FINGERPRINT_BYTES, Secret, key_of, key_with
 
-VERSION = 1
+_PUBLIC, VERSION = 1, 2
 _ANY = 2**64 - 1
 
 _classes: dict[int | str, tuple[Any, type]] = {}
@@ -28,7 +30,7 @@ def register_format(tag: int | str, cls: type, shape: type) -> None:
 
 
 @lru_cache(maxsize=256)
-def header_of(tag: int | str, shape: Any) -> bytes:
+def header_of(tag: int | str, shape: Any, fingerprint: bytes | None = None) -> bytes:
     out = Writer()
     if isinstance(tag, str):
         out.uint(0)
@@ -39,11 +41,15 @@ def header_of(tag: int | str, shape: Any) -> bytes:
         value = getattr(shape, name)
         for number in _decimal(value) if is_float else (value,):
             out.uint(number)
-    return bytes([VERSION, len(out.written())]) + out.written()
+    rest = out.written() + (fingerprint or b"")
+    return bytes([VERSION if fingerprint else _PUBLIC, len(rest)]) + rest
 
 
-def from_bytes(data: bytes | bytearray | memoryview) -> Any:
-    """The sketch that `to_bytes` gave these bytes. Raises FormatError for any other bytes."""
+def from_bytes(data: bytes | bytearray | memoryview, *, secret: Secret = None) -> Any:
+    """The sketch that `to_bytes` gave these bytes. Raises FormatError for any other bytes.
+
+    One that was made under a secret needs it to hash, unless this process has been given it before.
+    """
     if not isinstance(data, bytes):
         data = memoryview(data).tobytes()
     if len(data) < 2 or data[0] == 0:
@@ -51,16 +57,20 @@ def from_bytes(data: bytes | bytearray | memoryview) -> Any:
     if data[0] > VERSION:
         raise FormatError(
             f"these bytes are not a sketch, or are of format version {data[0]}; "
-            f"this release of faust-sketches reads version {VERSION}"
+            f"this release of faust-sketches reads up to version {VERSION}"
         )
     source = Reader(data, 2 + data[1], True)
-    return _model(data[2 : 2 + data[1]])._loaded(source)
+    model = _model(data[: 2 + data[1]])
+    if secret is not None and key_of(secret) is not model._secret:
+        raise SketchError("the sketch was not made under that secret")
+    return model._loaded(source)
 
 
 @lru_cache(maxsize=64)
 def _model(header: bytes) -> Any:
     """An empty sketch of the class and shape that the header names."""
-    source = Reader(header)
+    marked = FINGERPRINT_BYTES * (header[0] == VERSION)
+    source = Reader(header[2 : len(header) - marked])
     tag = source.uint(_ANY) or source.blob().decode(errors="replace")
     if tag not in _classes and isinstance(tag, str):
         load_plugins()
@@ -76,7 +86,7 @@ def _model(header: bytes) -> Any:
     ]
     source.finish()
     try:
-        return cls._shaped(shape(*values))
+        return cls._shaped(shape(*values), key_with(header[-marked:]) if marked else None)
     except ParameterError as error:
         raise FormatError(f"the sketch is corrupt: {error}") from None
 

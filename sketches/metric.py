@@ -46,6 +46,10 @@ class Metric(Protocol):
     weights: Literal["none", "positive", "signed"]
     #: If set, its sketches count weights in units of the last of so many decimal places.
     decimals: int | None
+    #: As it was given or by default, if its algorithm is sized by one.
+    error: float | None
+    #: In bytes. A job skips longer items.
+    longest_item: int
 
     def identity(self) -> Mapping[str, str | int | float]:
         """The parameters that must be equal for two sketches to merge."""

@@ -9,6 +9,7 @@ from sketches.errors import ParameterError
 from sketches.metric import Metric
 from sketches.plugins import load_plugins
 from sketches.reports import KINDS, Report
+from sketches.secret import Secret
 from sketches.sizing import fraction, integer
 from sketches.sketch_metric import SketchMetric
 
@@ -62,9 +63,16 @@ def algorithms(kind: str) -> list[str]:
 
 
 def build_metric(
-    kind: str, algorithm: str | None, options: Mapping[str, Any], decimals: int | None = None
+    kind: str,
+    algorithm: str | None,
+    options: Mapping[str, Any],
+    decimals: int | None = None,
+    secret: Secret = None,
 ) -> Metric:
-    """Raises MetricError, whose `key` is "kind", "algorithm" or the option at fault."""
+    """Raises MetricError, whose `key` is "kind", "algorithm" or the option at fault.
+
+    `secret` is for a sketch that hashes, unless its options have their own.
+    """
     if kind not in _algorithms:
         raise MetricError("kind", f"there is no kind {kind!r}", kinds())
     if algorithm is None:
@@ -82,13 +90,24 @@ def build_metric(
     for name, parameter in sizes.items():
         if parameter.default is parameter.empty and name not in options:
             raise MetricError(name, f"is missing, and {kind} by {algorithm} needs it")
-    model = build(**{name: value for name, value in options.items() if name in sizes})
+    given = {name: value for name, value in {"secret": secret, **options}.items() if name in sizes}
+    model = build(**given)
+    used = {name: given.get(name, each.default) for name, each in sizes.items() if name != "secret"}
     shown = {name: check(options[name]) for name, check in checks.items() if name in options}
     if decimals is not None:
         integer("decimals", decimals, 0, _MOST_DECIMALS)
         if kind not in _SUMS:
             raise MetricError("decimals", f"is only for {', '.join(_SUMS)}")
-    return SketchMetric(kind, algorithm, model, shown, _short_list(kind, model, shown), decimals)
+    warnings = _short_list(kind, model, shown)
+    return SketchMetric(kind, algorithm, model, shown, warnings, decimals, used)
+
+
+def variant(metric: Metric, algorithm: str, error: float | None) -> Metric:
+    """Like that metric, but with this algorithm and error, and with no secret."""
+    takes = inspect.signature(_algorithms[metric.kind][algorithm].build).parameters
+    wanted = getattr(metric, "sizes", {}) | {"error": error}
+    options = {name: value for name, value in wanted.items() if name in takes and value is not None}
+    return build_metric(metric.kind, algorithm, options, metric.decimals)
 
 
 def report(kind: str, sketch: Sketch[Any], k: int | None = None, **options: Any) -> Report:

@@ -52,15 +52,15 @@ cdef class CountReporter(Reporter):
         return 4
 
 
-cdef class HllReporter(Reporter):
-    cdef double factor, confidence
+cdef class DistinctReporter(Reporter):
+    cdef double width, confidence
 
-    def __init__(self, general, names, double factor, double confidence):
+    def __init__(self, general, names, double width, double confidence):
         super().__init__(general, names)
-        self.factor, self.confidence = factor, confidence
+        self.width, self.confidence = width, confidence
 
     cdef int results(self, Core sketch, Writer out) except -1:
-        cdef Bounded found = (<HllKernel?>sketch).estimated(self.factor)
+        cdef Bounded found = (<DistinctKernel?>sketch).estimated(self.width)
         if not found.upper < 9e18:
             return 0
         cdef uint8_t *at = out.room(ENTRY_ROOM)
@@ -82,18 +82,34 @@ cdef class MisraGriesReporter(Reporter):
         cdef const Entry *entry
         cdef const uint8_t *item
         cdef size_t i
-        cdef uint8_t *at = pack_int(pack_name(out.room(ENTRY_ROOM), "total"), sketch._total)
-        out.reach(pack_array(pack_name(at, "items"), ranked.count))
+        pack_list_head(out, sketch._total, ranked.count)
         for i in range(ranked.count):
             entry = ranked.lightest_first[ranked.count - 1 - i]
             item = top.table.texts + entry.start
             if not is_text(item, entry.size):
                 return 0
-            at = pack_name(pack_small_map(out.room(ENTRY_ROOM + entry.size), 4), "item")
-            at = pack_text(at, item, entry.size)
-            out.reach(pack_bounded(at, entry.seen, entry.seen, entry.upper))
-        out.reach(pack_int(pack_name(out.room(ENTRY_ROOM), "unlisted_upper"), ranked.rest))
-        return 3
+            pack_item(out, item, entry.size, entry.seen, entry.seen, entry.upper)
+        return pack_list_end(out, ranked.rest)
+
+
+cdef inline int pack_list_head(Writer out, int64_t total, size_t items) except -1:
+    cdef uint8_t *at = pack_int(pack_name(out.room(ENTRY_ROOM), "total"), total)
+    out.reach(pack_array(pack_name(at, "items"), items))
+    return 0
+
+
+cdef inline int pack_item(
+    Writer out, const uint8_t *item, size_t size, int64_t value, int64_t lower, int64_t upper
+) except -1:
+    cdef uint8_t *at = pack_name(pack_small_map(out.room(ENTRY_ROOM + size), 4), "item")
+    out.reach(pack_bounded(pack_text(at, item, size), value, lower, upper))
+    return 0
+
+
+cdef inline int pack_list_end(Writer out, int64_t rest) except -1:
+    """Returns the number of a list's entries."""
+    out.reach(pack_int(pack_name(out.room(ENTRY_ROOM), "unlisted_upper"), rest))
+    return 3
 
 
 cdef bint is_text(const uint8_t *item, size_t size) except -1:

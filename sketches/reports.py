@@ -6,14 +6,19 @@ from typing import Any, NamedTuple
 from sketches._kernels import (
     CountReporter,
     DDSketchReporter,
-    HllReporter,
+    DistinctReporter,
     MisraGriesReporter,
+    PairReporter,
+    PrefixReporter,
     Reporter,
 )
 from sketches.counting.exact import ExactCount
 from sketches.distinct.hll import HyperLogLog
+from sketches.distinct.pcsa import PCSA
 from sketches.errors import ParameterError
 from sketches.frequency.misra_gries import MisraGries
+from sketches.frequency.pairs import TopDistinct
+from sketches.frequency.prefix_counter import PrefixCounter
 from sketches.quantiles.ddsketch import DDSketch
 from sketches.sizing import LARGEST, fraction, integer
 
@@ -31,6 +36,8 @@ class Kind(NamedTuple):
     options: dict[str, Callable[[Any], Any]]
     #: Takes the sketch, the longest item and the options, and bounds the lists in a report.
     list_bytes: Callable[..., int] = lambda sketch, item_bytes: 0
+    #: In bytes, if a job must keep its items shorter than others, for a sketch holds so many.
+    longest_item: int = 2**31
 
 
 def in_units(report: Report, decimals: int | None) -> Report:
@@ -75,7 +82,7 @@ def _top(sketch: Any, k: int = _K) -> Report:
         }
         for item, value, lower, upper in rows
     ]
-    return {"total": sketch._total, "items": items, "unlisted_upper": rest}
+    return {"total": sketch.total, "items": items, "unlisted_upper": rest}
 
 
 def _prefixes(sketch: Any, k: int = _K, share: float | None = None) -> Report:
@@ -127,15 +134,20 @@ def _item_list(count: int, item_bytes: int) -> int:
     return count * (item_bytes + _ENTRY_BYTES)
 
 
+def _top_list(sketch: Any, item_bytes: int, k: int = _K) -> int:
+    return _item_list(k, item_bytes)
+
+
 KINDS: dict[str, Kind] = {
     "distinct": Kind(_count, {}),
-    "top": Kind(_top, {"k": _checked_k}, lambda sketch, size, k=_K: _item_list(k, size)),
+    "top": Kind(_top, {"k": _checked_k}, _top_list),
     "count": Kind(_count, {}),
     "prefixes": Kind(
         _prefixes,
         {"k": _checked_k, "share": lambda share: fraction("share", share)},
         lambda sketch, size, k=_K, share=None: _item_list(k, 48),
     ),
+    "top-distinct": Kind(_top, {"k": _checked_k}, _top_list, longest_item=1024),
     "frequency": Kind(_frequency, {}),
     "moment": Kind(_moment, {}),
     "membership": Kind(_membership, {}),
@@ -151,7 +163,16 @@ KINDS: dict[str, Kind] = {
 #: and what it must know of the sketch's shape and the kind's options.
 COMPILED: dict[tuple[str, type], tuple[type[Reporter], Callable[[Any, Any], list[Any]]]] = {
     ("count", ExactCount): (CountReporter, lambda shape, options: []),
-    ("distinct", HyperLogLog): (HllReporter, lambda shape, _: [shape.factor, shape.confidence]),
+    ("distinct", HyperLogLog): (
+        DistinctReporter,
+        lambda shape, _: [shape.factor, shape.confidence],
+    ),
+    ("distinct", PCSA): (DistinctReporter, lambda shape, _: [shape.z, shape.confidence]),
+    ("top-distinct", TopDistinct): (PairReporter, lambda _, options: [options.get("k", _K)]),
+    ("prefixes", PrefixCounter): (
+        PrefixReporter,
+        lambda _, options: [options.get("k", _K), options.get("share")],
+    ),
     ("top", MisraGries): (MisraGriesReporter, lambda _, options: [options.get("k", _K)]),
     ("quantiles", DDSketch): (
         DDSketchReporter,

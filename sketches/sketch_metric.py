@@ -28,10 +28,14 @@ class SketchMetric:
         report_options: Mapping[str, Any],
         warnings: Sequence[str] = (),
         decimals: int | None = None,
+        sizes: Mapping[str, Any] | None = None,
     ) -> None:
         self.kind, self.algorithm, self.decimals = kind, algorithm, decimals
         self.reads, self.weights = model.reads, model.weights
-        self.new = model.empty
+        #: The arguments that its sketch was built with, but for a secret.
+        self.sizes = dict(sizes or {})
+        self.error: float | None = self.sizes.get("error")
+        self.longest_item = KINDS[kind].longest_item
         self._model, self._options, self._warnings = model, report_options, warnings
         self._compiled = (kind, type(model)) in COMPILED
         #: Whether no Python runs for each cell.
@@ -42,6 +46,8 @@ class SketchMetric:
         """Stricter than a merge, which would lower a HyperLogLog's precision unannounced."""
         fields = self._model._fields()
         fields.pop("confidence", None)
+        if secret := self._model._secret:  # in a field that was always there, and so is compared
+            fields["seed"] = f"{fields['seed']} under the secret marked {secret.fingerprint.hex()}"
         return fields
 
     def guarantee(self) -> str:
@@ -51,9 +57,13 @@ class SketchMetric:
         return [*self._warnings, *self._model.warnings()]
 
     def max_bytes(self, item_bytes: int) -> int:
+        item_bytes = min(item_bytes, self.longest_item)
         lists = KINDS[self.kind].list_bytes(self._model, item_bytes, **self._options)
         names = len(self.kind) + len(self.algorithm)
         return self._model.max_bytes(item_bytes) + lists + names + _REPORT_BYTES
+
+    def new(self, stream: int = 0) -> Sketch[Any]:
+        return self._model.empty(stream)
 
     def column(self, stream: int) -> Column:
         return SketchColumn(self._model, self._compiled, stream)
@@ -94,7 +104,7 @@ class SketchMetric:
 
     def _restamped(self, part: bytes) -> bytes:
         """It was written with another confidence, which this metric's replaces."""
-        sketch, result = from_bytes(part), self._model.empty()
+        sketch, result = from_bytes(part), self.new()
         self._model._require_like(sketch)
         result._merge(sketch)
         return result.to_bytes()

@@ -3,7 +3,7 @@
 cdef Core blank_like(Core model, stream):
     cdef type cls = type(model)
     cdef Core made = cls.__new__(cls)
-    made.shape, made._header = model.shape, model._header
+    made.shape, made._header, made._secret = model.shape, model._header, model._secret
     made.item_type, made.weight_type = model.item_type, model.weight_type
     made._start(stream)
     return made

@@ -12,6 +12,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from PIL import Image
 
 import sketches as sk
+from benchmarks.accuracy import peers
 from benchmarks.accuracy.families import CONFIDENCE, FAMILIES, Family, Series, different, merged
 
 _DOCS = Path(__file__).parents[2] / "docs/accuracy"
@@ -39,7 +40,7 @@ def measure(family: Family, series: Series, error: float, trials: int) -> Point:
 def draw(family: Family, points: dict[str, list[Point]], path: Path) -> None:
     figure = Figure(figsize=(9.5, 3.4), layout="constrained")
     by_bound, by_size = figure.subplots(1, 2, sharey=True)
-    for (name, found), marker in zip(points.items(), "osD^vP", strict=False):
+    for (name, found), marker in zip(points.items(), "osD^vPX", strict=False):
         bounds, measured, sizes = zip(*found, strict=True)
         by_bound.loglog(bounds, measured, marker=marker, markersize=4, label=name)
         by_size.loglog(sizes, measured, marker=marker, markersize=4)
@@ -57,6 +58,10 @@ def draw(family: Family, points: dict[str, list[Point]], path: Path) -> None:
             axis.set_minor_formatter(NullFormatter() if high > 100 * low else _some_ticks)
     figure.suptitle(family.title)
     figure.legend(loc="outside right center", frameon=False, fontsize="small")
+    save(figure, path)
+
+
+def save(figure: Figure, path: Path) -> None:
     figure.savefig(image := io.BytesIO(), dpi=90)
     Image.open(image).convert("RGB").quantize(64, Image.Quantize.FASTOCTREE).save(
         path, optimize=True
@@ -89,15 +94,19 @@ def ams_table(trials: int) -> Iterator[str]:
 
 
 @click.command()
-@click.argument("names", nargs=-1, type=click.Choice([*FAMILIES, "ams"]))
+@click.argument("names", nargs=-1, type=click.Choice([*FAMILIES, "ams", "peers"]))
 @click.option("--trials", default=100, show_default=True, type=click.IntRange(2))
 @click.option("--out", type=Path, default=_DOCS, help="Where the plots go.")
 def main(names: tuple[str, ...], trials: int, out: Path) -> None:
     """Plot each family's errors, and print the figures as Markdown. Every trial is seeded."""
     out.mkdir(parents=True, exist_ok=True)
-    for name in names or [*FAMILIES, "ams"]:
+    for name in names or [*FAMILIES, "ams", "peers"]:
         if name == "ams":
             click.echo("\n".join(ams_table(30 * trials)))
+            continue
+        if name == "peers":
+            save(peers.plot(trials), out / "peers.png")
+            click.echo("\n".join(peers.table(trials)))
             continue
         family, points = FAMILIES[name], {}
         click.echo(f"| {name} | bound | measured | bytes |\n| --- | --- | --- | --- |")

@@ -123,6 +123,7 @@ FAMILIES = {
         _of_length,
         [
             Series("HyperLogLog", _seeded(sk.HyperLogLog), (0.3, 0.14, 0.07, 0.034, 0.017)),
+            Series("PCSA", _seeded(sk.PCSA), (0.17, 0.08, 0.04, 0.02)),
             Series("KMV", _seeded(sk.KMV), (0.3, 0.1, 0.03)),
             Series("FMPlus", _seeded(sk.FMPlus), _COARSE),
             Series("FMPlusPlus", _seeded(sk.FMPlusPlus), _COARSE),
@@ -144,6 +145,7 @@ FAMILIES = {
         [
             Series("MisraGries", lambda error, seed: sk.MisraGries(error), _FINE),
             Series("CountMin", _seeded(sk.CountMin), _FINE),
+            Series("PrefixCounter", lambda error, seed: sk.PrefixCounter(error), _FINE),
             Series(
                 "CountSketch",
                 _seeded(sk.CountSketch),

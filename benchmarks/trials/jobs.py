@@ -31,7 +31,7 @@ key = ["{fields.key}"]
 window = {{ size = "{size}ms", step = "{step}ms", grace = "{grace}ms", idle = "never" }}
 
 [jobs.metrics]
-users = {{ kind = "distinct", field = "{fields.user}" }}
+users = {{ kind = "distinct", field = "{fields.user}"{algorithm} }}
 top = {{ kind = "top", field = "{fields.item}", k = 10 }}
 """
 _USUAL_RULES = [
@@ -70,6 +70,7 @@ _JOBS = {
 where = "status < 600 AND url NOT LIKE '/health%'"
 fields = { site = "lower(site)", url = "split_part(url, '?', 1)" }
 """,
+    "secret": 'secret = "a secret for the benchmark"',
     "rollups": 'rollups = ["1h", "1d", "1mo"]',
     "short-rollups": 'rollups = ["2m", "4m", "8m"]',
     "lookup": """where = "lookup('networks', ip, 'plan') <> 'internal'" """,
@@ -81,6 +82,7 @@ def write_config(trial: Trial, grace: int = GRACE) -> Path:
     text = _CONFIG.format(
         trial=trial,
         grace=grace,
+        algorithm=', algorithm = "pcsa"' * (workload.job == "pcsa"),
         memory=MEMORY_MB,
         own_partitions=OWN_PARTITIONS,
         fields=workload.stream.fields,

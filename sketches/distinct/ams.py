@@ -9,6 +9,7 @@ from sketches.distinct.base import DistinctSketch
 from sketches.errors import FormatError
 from sketches.estimate import Estimate, whole
 from sketches.hashing import GaloisHash, packed
+from sketches.secret import Secret
 from sketches.sizing import DEFAULT_SEED, checked_seed, fraction, percent
 
 
@@ -39,9 +40,14 @@ class AmsDistinct(
     __slots__ = ()
 
     def __init__(
-        self, confidence: float = 0.95, *, copies: int = 31, seed: int = DEFAULT_SEED
+        self,
+        confidence: float = 0.95,
+        *,
+        copies: int = 31,
+        seed: int = DEFAULT_SEED,
+        secret: Secret = None,
     ) -> None:
-        super().__init__(AmsDistinctShape(copies, confidence, seed))
+        super().__init__(AmsDistinctShape(copies, confidence, seed), secret=secret)
 
     def factors(self) -> tuple[float, float]:
         """The tightest (c, c′): the estimate lies from d/c′ to c·d at the sketch's confidence.

@@ -51,6 +51,13 @@ cdef class DistinctKernel(Core):
                 mine[i] = max(mine[i], theirs[i])
             theirs += size
 
+    cdef Bounded estimated(self, double width) noexcept:
+        """Only where the estimator is compiled. `width` says how far apart the bounds are."""
+        return Bounded(0, 0, INFINITY)
+
+    def _estimate(self, double width):
+        return in_whole_numbers(self.estimated(width))
+
     cpdef int _densify(self) except -1:
         if self.registers == NULL:
             self.registers = <uint8_t *>zeroed(self.size, 1)
@@ -88,7 +95,7 @@ cdef class DistinctKernel(Core):
         return ADDED
 
     cdef int add(self, const uint8_t *item, Py_ssize_t size, int64_t weight) except -1:
-        return self.insert(murmur(item, size, self.seed).first)
+        return self.insert(first_hash(self, item, size, self.seed))
 
     def _absorb(self, DistinctKernel other not None):
         cdef uint32_t i = 0, j = 0, count = 0

@@ -31,12 +31,16 @@ class DistinctSketch(Sketch[ShapeT]):
         a, b, union = self.estimate(), other.estimate(), self.union(other)
         upper = max(0, min(a.upper + b.upper - union.lower, a.upper, b.upper))
         lower = min(upper, max(0, a.lower + b.lower - union.upper))
-        return whole(a.value + b.value - union.value, lower, upper, jointly(a, b, union))
+        value = max(0, min(a.value + b.value - union.value, a.value, b.value))
+        return whole(value, min(lower, value), upper, jointly(a, b, union))
 
     def difference(self, other: Self) -> Estimate:
         """The number of items in this and not in the other."""
-        more = change(self.union(other), other.estimate())
-        return whole(more.value, max(0, more.lower), more.upper, more.confidence)
+        own, union, theirs = self.estimate(), self.union(other), other.estimate()
+        more = change(union, theirs)
+        value = max(0, min(more.value, own.value))
+        lower, upper = min(max(0, more.lower), value), max(value, min(more.upper, own.upper))
+        return whole(value, lower, upper, jointly(own, union, theirs))
 
     def jaccard(self, other: Self) -> Estimate:
         """The share of the union that is in both. It is 0 for two empty sketches."""

@@ -106,7 +106,8 @@ cdef class HllKernel(DistinctKernel):
         self.raise_register(key)
 
     cdef int add(self, const uint8_t *item, Py_ssize_t size, int64_t weight) except -1:
-        cdef Hash hashed = murmur(item, size, self.seed)
+        cdef Hash hashed
+        hash_item(self, item, size, self.seed, &hashed)
         cdef uint64_t value = leading_zeros(hashed.second | 2) + 1
         cdef uint64_t key = (value << 58) | (hashed.first << 6 >> 6)
         if self.registers == NULL:
@@ -122,10 +123,6 @@ cdef class HllKernel(DistinctKernel):
         if other.size < self.size:
             self._coarsen(other.shape.precision)
         self._absorb(other)
-
-    def _estimate(self, double factor):
-        cdef Bounded found = self.estimated(factor)
-        return int(found.value), int(found.lower), int(found.upper)
 
     cdef Bounded estimated(self, double factor) noexcept:
         """By Ertl's "New cardinality estimation algorithms" (2017), in whole numbers."""

@@ -11,6 +11,7 @@ from sketches.distinct.base import MAX_EXACT, DistinctSketch
 from sketches.encoding import header_of
 from sketches.errors import SketchError
 from sketches.estimate import Estimate
+from sketches.secret import Secret
 from sketches.sizing import (
     DEFAULT_SEED,
     at_least,
@@ -67,20 +68,25 @@ class HyperLogLog(HllKernel, DistinctSketch[HllShape], tag=2, shape=HllShape):
         *,
         precision: int | None = None,
         seed: int = DEFAULT_SEED,
+        secret: Secret = None,
     ) -> None:
         z = z_score(fraction("confidence", confidence))
         spread = math.log1p(fraction("error", error))
         if precision is None:
             precision = max(4, (at_least((z * _SPREAD / spread) ** 2 + 2, 2**21) - 1).bit_length())
-        super().__init__(HllShape(integer("precision", precision, 4, 21), confidence, seed))
+        super().__init__(
+            HllShape(integer("precision", precision, 4, 21), confidence, seed), secret=secret
+        )
 
     def estimate(self) -> Estimate:
         return Estimate(*self._estimate(self.shape.factor), self.shape.confidence)
 
     def to_datasketches(self) -> bytes:
         """Bytes that Apache DataSketches reads as an HLL sketch of the items' UTF-8 text."""
-        if self.shape.seed != DEFAULT_SEED:
-            raise SketchError(f"DataSketches hashes with the seed {DEFAULT_SEED} only")
+        if self.shape.seed != DEFAULT_SEED or self._secret:
+            raise SketchError(
+                f"DataSketches hashes with the seed {DEFAULT_SEED} only, and no secret"
+            )
         precision = self.shape.precision
         if self._exact is not None:
             coupons = {key >> 58 << 26 | key & 2**26 - 1 for key in self._keys()}
@@ -109,6 +115,6 @@ class HyperLogLog(HllKernel, DistinctSketch[HllShape], tag=2, shape=HllShape):
     def _coarsen(self, precision: int) -> None:
         finer = self.copy()
         self.shape = replace(self.shape, precision=precision)
-        self._header = header_of(self._tag, self.shape)
+        self._header = header_of(self._tag, self.shape, self._secret and self._secret.fingerprint)
         self._start(0)
         self._absorb(finer)

@@ -36,7 +36,7 @@ cdef class KmvKernel(Core):
         return ADDED
 
     cdef int add(self, const uint8_t *item, Py_ssize_t size, int64_t weight) except -1:
-        return self.insert(murmur(item, size, self.seed).first >> 1, weight)
+        return self.insert(first_hash(self, item, size, self.seed) >> 1, weight)
 
     def _absorb(self, KmvKernel other not None):
         cdef uint32_t i
@@ -86,7 +86,7 @@ cdef class MomentKernel(KmvKernel):
         self._heavy = MisraGriesKernel()
 
     cdef int add(self, const uint8_t *item, Py_ssize_t size, int64_t weight) except -1:
-        cdef uint64_t key = murmur(item, size, self.seed).first >> 1
+        cdef uint64_t key = first_hash(self, item, size, self.seed) >> 1
         cdef uint8_t name[8]
         store64(name, key)
         self._heavy.add(name, 8, weight)

@@ -10,6 +10,7 @@ from sketches._kernels import KmvKernel
 from sketches.columns import Ints
 from sketches.distinct.base import DistinctSketch
 from sketches.estimate import Estimate, whole
+from sketches.secret import Secret
 from sketches.sizing import (
     DEFAULT_SEED,
     at_least,
@@ -50,11 +51,12 @@ class KMV(KmvKernel, DistinctSketch[KmvShape], tag=7, shape=KmvShape):
         *,
         k: int | None = None,
         seed: int = DEFAULT_SEED,
+        secret: Secret = None,
     ) -> None:
         z = z_score(fraction("confidence", confidence))
         if k is None:
             k = at_least((z / math.log1p(fraction("error", error))) ** 2 + 3, MAX_HASHES)
-        super().__init__(KmvShape(k, confidence, seed))
+        super().__init__(KmvShape(k, confidence, seed), secret=secret)
 
     def estimate(self) -> Estimate:
         (hashes, end), k, confidence = self._sample(), self.shape.k, self.shape.confidence

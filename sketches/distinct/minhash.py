@@ -13,6 +13,7 @@ from sketches.columns import Floats
 from sketches.distinct.base import MAX_EXACT, DistinctSketch
 from sketches.errors import FormatError
 from sketches.estimate import Estimate, whole
+from sketches.secret import Secret
 from sketches.sizing import DEFAULT_SEED, checked_seed, fraction, percent
 
 UNSET = 64.0  # a register that no item has reached
@@ -40,8 +41,10 @@ class MinHash(MinimaKernel, DistinctSketch[MinHashShape], tag=8, shape=MinHashSh
 
     __slots__ = ()
 
-    def __init__(self, confidence: float = 0.95, *, seed: int = DEFAULT_SEED) -> None:
-        super().__init__(MinHashShape(1, 1, confidence, seed))
+    def __init__(
+        self, confidence: float = 0.95, *, seed: int = DEFAULT_SEED, secret: Secret = None
+    ) -> None:
+        super().__init__(MinHashShape(1, 1, confidence, seed), secret=secret)
 
     def minima(self) -> Floats:
         """Z of each copy, in [0, 1]."""
@@ -103,10 +106,15 @@ class FMPlus(MinHash, tag=9, shape=MinHashShape):
     __slots__ = ()
 
     def __init__(
-        self, error: float = 0.04, confidence: float = 0.95, *, seed: int = DEFAULT_SEED
+        self,
+        error: float = 0.04,
+        confidence: float = 0.95,
+        *,
+        seed: int = DEFAULT_SEED,
+        secret: Secret = None,
     ) -> None:
         shape = MinHashShape.for_mean(_VARIANCE, _error_of_z(error), confidence)
-        Sketch.__init__(self, shape.seeded(seed))
+        Sketch.__init__(self, shape.seeded(seed), secret=secret)
 
 
 class FMPlusPlus(MinHash, tag=10, shape=MinHashShape):
@@ -115,17 +123,22 @@ class FMPlusPlus(MinHash, tag=10, shape=MinHashShape):
     __slots__ = ()
 
     def __init__(
-        self, error: float = 0.04, confidence: float = 0.95, *, seed: int = DEFAULT_SEED
+        self,
+        error: float = 0.04,
+        confidence: float = 0.95,
+        *,
+        seed: int = DEFAULT_SEED,
+        secret: Secret = None,
     ) -> None:
         shape = MinHashShape.for_median(_VARIANCE, _error_of_z(error), confidence)
-        Sketch.__init__(self, shape.seeded(seed))
+        Sketch.__init__(self, shape.seeded(seed), secret=secret)
 
 
 def smaller_minhash(
-    error: float = 0.04, confidence: float = 0.95, seed: int = DEFAULT_SEED
+    error: float = 0.04, confidence: float = 0.95, seed: int = DEFAULT_SEED, secret: Secret = None
 ) -> MinHash:
     cls = FMPlus if Copies.mean_is_smaller(confidence) else FMPlusPlus
-    return cls(error, confidence, seed=seed)
+    return cls(error, confidence, seed=seed, secret=secret)
 
 
 def many_copies(copies: int, exact_up_to: int) -> str:

@@ -18,6 +18,7 @@ from sketches.distinct.base import MAX_EXACT, DistinctSketch
 from sketches.distinct.minhash import UNSET, many_copies
 from sketches.errors import FormatError
 from sketches.estimate import Estimate, whole
+from sketches.secret import Secret
 from sketches.sizing import DEFAULT_SEED, at_least, checked_seed, fraction, integer, percent
 
 _LEAST_ERROR = 0.004  # so that a threshold's number fits 16 bits
@@ -62,10 +63,15 @@ class ThresholdDistinct(MinimaKernel, DistinctSketch[ThresholdShape], tag=12, sh
     __slots__ = ()
 
     def __init__(
-        self, error: float = 0.04, confidence: float = 0.95, *, seed: int = DEFAULT_SEED
+        self,
+        error: float = 0.04,
+        confidence: float = 0.95,
+        *,
+        seed: int = DEFAULT_SEED,
+        secret: Secret = None,
     ) -> None:
         copies = _copies(fraction("error", error, _LEAST_ERROR), fraction("confidence", confidence))
-        super().__init__(ThresholdShape(error, copies, confidence, seed))
+        super().__init__(ThresholdShape(error, copies, confidence, seed), secret=secret)
 
     def estimate(self) -> Estimate:
         shape, exact = self.shape, self._exact

@@ -72,7 +72,7 @@ class TopSketch(FrequencySketch[ShapeT]):
 
     def heavy(self, share: float) -> Ranking:
         """The listed items that may have this share of the total, heaviest first."""
-        least = fraction("share", share) * self._total
+        least = fraction("share", share) * self.total
         return [pair for pair in self.top(EVERY) if pair[1].upper >= least]
 
     def _rows(self, k: int) -> tuple[list[Row], float]:

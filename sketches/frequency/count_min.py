@@ -8,6 +8,7 @@ from sketches.estimate import Estimate
 from sketches.frequency.base import FrequencySketch
 from sketches.frequency.linear import LinearSketch, Rows, RowsT
 from sketches.items import Item, item_bytes
+from sketches.secret import Secret
 from sketches.sizing import DEFAULT_SEED, MAX_CELLS, at_least, fraction, percent
 
 
@@ -78,9 +79,14 @@ class CountMin(CountMinBounds[Rows], tag=13, shape=Rows):
     __slots__ = ()
 
     def __init__(
-        self, error: float = 0.005, confidence: float = 0.95, *, seed: int = DEFAULT_SEED
+        self,
+        error: float = 0.005,
+        confidence: float = 0.95,
+        *,
+        seed: int = DEFAULT_SEED,
+        secret: Secret = None,
     ) -> None:
-        super().__init__(Rows(*count_min_size(error, confidence), confidence, seed))
+        super().__init__(Rows(*count_min_size(error, confidence), confidence, seed), secret=secret)
 
     def estimate(self, item: Item) -> Estimate:
         return self._bounded([self._counts(item_bytes(item))])

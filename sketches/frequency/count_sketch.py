@@ -9,6 +9,7 @@ from sketches.estimate import Estimate
 from sketches.frequency.base import FrequencySketch
 from sketches.frequency.linear import LinearSketch, Rows
 from sketches.items import Item, item_bytes
+from sketches.secret import Secret
 from sketches.sizing import DEFAULT_SEED, MAX_CELLS, at_least, fraction, integer, percent
 
 #: The chance that a row's sum of squares is further below F₂ than `max_error` allows for.
@@ -43,11 +44,16 @@ class CountSketch(LinearSketch[SignedRows], FrequencySketch[SignedRows], tag=14,
     __slots__ = ()
 
     def __init__(
-        self, error: float = 0.05, confidence: float = 0.95, *, seed: int = DEFAULT_SEED
+        self,
+        error: float = 0.05,
+        confidence: float = 0.95,
+        *,
+        seed: int = DEFAULT_SEED,
+        secret: Secret = None,
     ) -> None:
         depth = median_groups(fraction("confidence", confidence), (1 / 3, _LOW_SQUARES))
         size = signed_size(3 / fraction("error", error) ** 2, depth)
-        super().__init__(SignedRows(*size, confidence, seed))
+        super().__init__(SignedRows(*size, confidence, seed), secret=secret)
 
     @property
     def confidence(self) -> float:

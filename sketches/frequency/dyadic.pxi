@@ -4,6 +4,7 @@
 cdef extern from "<arpa/inet.h>":
     int AF_INET6
     int inet_pton(int, const char *, void *)
+    const char *inet_ntop(int, const void *, char *, unsigned)
 
 cdef enum:
     IPV4, INTEGER, IPV6, NO_FAMILY  # the values of family f have 32 << f bits
@@ -66,7 +67,13 @@ cdef class DyadicKernel(LinearKernel):
     cdef uint64_t cells_for(self, uint64_t table) noexcept:
         return table * self.levels + 3 if table and self.levels else 0
 
-    cdef uint64_t node(self, int family, uint128_t prefix) noexcept:
+    cdef uint64_t node(self, int family, uint128_t prefix) except? 0xFFFFFFFFFFFF:
+        cdef uint8_t name[17]
+        if self._secret is not None:
+            store64(name, <uint64_t>prefix)
+            store64(name + 8, <uint64_t>(prefix >> 64))
+            name[16] = family
+            return self.point(name, 17)
         cdef uint64_t high = avalanche(<uint64_t>(prefix >> 64) ^ avalanche(self.seed + family))
         return modulo_prime(avalanche(high + <uint64_t>prefix))
 

@@ -1,22 +1,19 @@
 """Dyadic Count-Min: heavy prefixes and range counts, from a Count-Min for each level of a tree."""
 
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import partial
 from typing import Self
 
 from sketches._kernels import DyadicKernel, Reader, Writer
 from sketches.errors import ParameterError
-from sketches.estimate import Estimate, change
+from sketches.estimate import Estimate
 from sketches.frequency.base import EVERY, Ranking
 from sketches.frequency.count_min import CountMinBounds, count_min_size
-from sketches.frequency.hierarchy import Found, Weight, explain
+from sketches.frequency.hierarchy import Weight
 from sketches.frequency.linear import Rows
-from sketches.frequency.trees import Tree, between, place, span
-from sketches.items import Item
-from sketches.sizing import DEFAULT_SEED, LARGEST, MAX_CELLS, fraction, integer, percent
-
-_Weigher = Callable[[int, int, int], Weight]
+from sketches.frequency.prefixes import PrefixSketch, Weigher
+from sketches.frequency.trees import Tree
+from sketches.secret import Secret
+from sketches.sizing import DEFAULT_SEED, LARGEST, MAX_CELLS, integer, percent
 
 
 @dataclass(frozen=True)
@@ -28,8 +25,10 @@ class DyadicShape(Rows):
         integer("width", self.width, 1, MAX_CELLS // (self.depth * _checked_levels(self.levels)))
 
 
-class DyadicCountMin(DyadicKernel, CountMinBounds[DyadicShape], tag=17, shape=DyadicShape):
-    """Takes IPv4 and IPv6 addresses and signed 64-bit integers, in any mix.
+class DyadicCountMin(
+    DyadicKernel, PrefixSketch[DyadicShape], CountMinBounds[DyadicShape], tag=17, shape=DyadicShape
+):
+    """Its weights may be negative, and so it can subtract.
 
     With 32 `levels`, a level is one bit of IPv4, two of an integer and four of IPv6. With 128,
     every tree is binary.
@@ -44,55 +43,15 @@ class DyadicCountMin(DyadicKernel, CountMinBounds[DyadicShape], tag=17, shape=Dy
         *,
         levels: int = 32,
         seed: int = DEFAULT_SEED,
+        secret: Secret = None,
     ) -> None:
         size = count_min_size(error, confidence, _checked_levels(levels))
-        super().__init__(DyadicShape(*size, confidence, seed, levels))
-
-    @property
-    def skipped(self) -> int:
-        """How many values a stream job could not read. They are not in the total."""
-        return self._skipped
+        super().__init__(DyadicShape(*size, confidence, seed, levels), secret=secret)
 
     @property
     def least_share(self) -> float:
-        """`heavy` finds nothing lighter: under twice the error, empty prefixes would pass too."""
+        """Under twice the error, empty prefixes would pass too."""
         return min(1.0, 4 / self.shape.width)
-
-    def estimate(self, item: Item) -> Estimate:
-        """All the weight of a value, a prefix such as "10.1.0.0/16" or a range, "100-200"."""
-        return self._range(*span(item))
-
-    def range_count(self, low: Item, high: Item) -> Estimate:
-        """The weight from `low` to `high`, both included."""
-        return self._range(*between(low, high))
-
-    def heavy(self, share: float, certain: bool = False) -> Ranking:
-        """The prefixes that have this share of the total beyond what heavy ones in them explain.
-
-        Each comes with that remaining weight. With `certain`, its lower bound has the share.
-        """
-        return self._explain(EVERY, fraction("share", share), certain)[0]
-
-    def top(self, k: int = 10) -> Ranking:
-        """`heavy(1/k)`, which has at most k prefixes."""
-        return self._explain(integer("k", k, 1, EVERY), None)[0]
-
-    def movers(self, earlier: Self, k: int = 10, among: Iterable[Item] | None = None) -> Ranking:
-        """The prefixes whose unexplained weight changed by 1/k of the larger total, or more."""
-        if among is not None:
-            return super().movers(earlier, k, among)
-        self._require_like(earlier)
-        now, then = self._weigher(), earlier._weigher()
-
-        def weigh(family: int, level: int, prefix: int) -> Weight:
-            a, b = now(family, level, prefix), then(family, level, prefix)
-            moved = change(Estimate(*a[:3]), Estimate(*b[:3]))
-            return Weight(*moved[:3], max(a.reach, b.reach))
-
-        total = max(self._total, earlier._total)
-        found, _ = self._descend(weigh, total, 1 / integer("k", k, 1, EVERY), False)
-        confidence = max(0.0, self.confidence + earlier.confidence - 1)
-        return [(each.name, Estimate(*each[1:], confidence)) for each in found[:k]]
 
     def guarantee(self) -> str:
         return (
@@ -112,13 +71,11 @@ class DyadicCountMin(DyadicKernel, CountMinBounds[DyadicShape], tag=17, shape=Dy
         self._set_levels(self.shape.levels)
         super()._start(stream)
 
-    def _refuse(self, item: bytes, strict: bool) -> None:
-        if strict:
-            place(item)  # raises, and says why
-        self._skipped = min(self._skipped + 1, EVERY)
+    def _tree(self, family: int) -> Tree:
+        return Tree.of(family, self.shape.levels)
 
     def _range(self, family: int, low: int, high: int) -> Estimate:
-        tree = Tree.of(family, self.shape.levels)
+        tree = self._tree(family)
 
         def cells(first: int, last: int) -> list[list[int]]:
             return [self._node_counts(family, *node) for node in tree.cover(first, last)]
@@ -133,7 +90,7 @@ class DyadicCountMin(DyadicKernel, CountMinBounds[DyadicShape], tag=17, shape=Dy
         lower = min(upper, max(inside.lower, total - outside))
         return Estimate(upper, lower, upper, inside.confidence)
 
-    def _weigher(self) -> _Weigher:
+    def _weigher(self) -> Weigher:
         noise, either_way = self.max_error, self._may_be_negative()
 
         def weigh(family: int, level: int, prefix: int) -> Weight:
@@ -154,18 +111,6 @@ class DyadicCountMin(DyadicKernel, CountMinBounds[DyadicShape], tag=17, shape=Dy
             value, lower, upper = (min(max(number, least), most) for number in each[1:])
             listed.append((each.name, Estimate(value, lower, upper, confidence)))
         return listed, int(min(most, max([rest, *(each.upper for each in found[k:])])))
-
-    def _descend(
-        self, weigh: _Weigher, total: int, share: float, certain: bool
-    ) -> tuple[list[Found], float]:
-        share = max(share, self.least_share)
-        found, rest = [], 0.0
-        for family in range(3):
-            tree, least = Tree.of(family, self.shape.levels), max(1, share * total)
-            some, most = explain(tree, partial(weigh, family), least, int(4 / share), certain)
-            found += some
-            rest = max(rest, most)
-        return sorted(found, key=lambda each: (-abs(each.value), each.name)), rest
 
     def _merge(self, other: Self) -> None:
         super()._merge(other)

@@ -12,6 +12,7 @@ from sketches.frequency.count_sketch import SignedRows, middle, signed_size
 from sketches.frequency.linear import Rows, RowSketch
 from sketches.frequency.misra_gries import MAX_COUNTERS, counters_for
 from sketches.items import Item, item_bytes
+from sketches.secret import Secret
 from sketches.sizing import DEFAULT_SEED, fraction, integer, percent
 
 
@@ -92,9 +93,12 @@ class FrequentCountMin(_Frequent[CandidateRows], tag=15, shape=CandidateRows):
         *,
         counters: int | None = None,
         seed: int = DEFAULT_SEED,
+        secret: Secret = None,
     ) -> None:
         size = count_min_size(error, confidence)
-        super().__init__(CandidateRows(*size, confidence, seed, counters_for(error, counters)))
+        super().__init__(
+            CandidateRows(*size, confidence, seed, counters_for(error, counters)), secret=secret
+        )
 
     @property
     def max_error(self) -> int:
@@ -126,11 +130,12 @@ class FrequentCountSketch(_Frequent[SignedCandidateRows], tag=16, shape=SignedCa
         *,
         counters: int | None = None,
         seed: int = DEFAULT_SEED,
+        secret: Secret = None,
     ) -> None:
         depth = median_groups(fraction("confidence", confidence))
         size = signed_size(3 / fraction("error", error), depth)
         counters = counters_for(error, counters)
-        super().__init__(SignedCandidateRows(*size, confidence, seed, counters))
+        super().__init__(SignedCandidateRows(*size, confidence, seed, counters), secret=secret)
 
     @property
     def confidence(self) -> float:

@@ -25,8 +25,8 @@ cdef class LinearKernel(CellKernel):
         return table
 
     @cython.final
-    cdef inline uint64_t point(self, const uint8_t *item, Py_ssize_t size) noexcept:
-        return modulo_prime(murmur(item, size, self.seed).first)
+    cdef inline uint64_t point(self, const uint8_t *item, Py_ssize_t size) except? 0xFFFFFFFFFFFF:
+        return modulo_prime(first_hash(self, item, size, self.seed))
 
     @cython.final
     cdef int visit(self, uint64_t x, uint32_t first, int64_t weight, int64_t *counts) except -1:

@@ -13,7 +13,8 @@ cdef class BloomKernel(CellKernel):
         return scaled(avalanche(hashed.first), 64 * <uint64_t>self.size)
 
     cdef int add(self, const uint8_t *item, Py_ssize_t size, int64_t weight) except -1:
-        cdef Hash hashed = murmur(item, size, self.seed)
+        cdef Hash hashed
+        hash_item(self, item, size, self.seed, &hashed)
         cdef uint64_t bit
         cdef int64_t *word
         for _ in range(self.hashes):
@@ -23,7 +24,8 @@ cdef class BloomKernel(CellKernel):
         return ADDED
 
     def _holds(self, bytes item not None):
-        cdef Hash hashed = murmur(item, len(item), self.seed)
+        cdef Hash hashed
+        hash_item(self, item, len(item), self.seed, &hashed)
         cdef uint64_t bit
         for _ in range(self.hashes):
             bit = self.next_bit(&hashed)

@@ -7,6 +7,7 @@ from sketches._kernels import BloomKernel
 from sketches.base import Sketch
 from sketches.errors import ParameterError
 from sketches.items import Item, item_bytes
+from sketches.secret import Secret
 from sketches.sizing import DEFAULT_SEED, checked_seed, fraction, integer, percent
 
 _MAX_WORDS = 2**26
@@ -33,7 +34,12 @@ class BloomFilter(BloomKernel, Sketch[BloomShape], tag=21, shape=BloomShape):
     __slots__ = ()
 
     def __init__(
-        self, error: float = 0.01, *, capacity: int = 10_000, seed: int = DEFAULT_SEED
+        self,
+        error: float = 0.01,
+        *,
+        capacity: int = 10_000,
+        seed: int = DEFAULT_SEED,
+        secret: Secret = None,
     ) -> None:
         hashes = max(1, round(-math.log2(fraction("error", error, 1e-15))))
         bits = (
@@ -41,7 +47,7 @@ class BloomFilter(BloomKernel, Sketch[BloomShape], tag=21, shape=BloomShape):
         )
         if bits > 64 * _MAX_WORDS:
             raise ParameterError("capacity", f"needs {bits / 2**23:,.0f} MiB, and the most is 512")
-        super().__init__(BloomShape(math.ceil(bits / 64), hashes, capacity, seed))
+        super().__init__(BloomShape(math.ceil(bits / 64), hashes, capacity, seed), secret=secret)
 
     def __contains__(self, item: Item) -> bool:
         text = item_bytes(item)

@@ -14,6 +14,7 @@ from sketches.estimate import Estimate
 from sketches.frequency.base import EVERY
 from sketches.frequency.misra_gries import MAX_COUNTERS
 from sketches.moments.second import SecondMoment
+from sketches.secret import Secret
 from sketches.sizing import DEFAULT_SEED, at_least, checked_seed, fraction, integer, percent
 
 MAX_ORDER = 12  # (2^63)^12, times any number of items, is still a float
@@ -66,10 +67,11 @@ class Moment(MomentKernel, Sketch[MomentShape], tag=19, shape=MomentShape):
         confidence: float = 0.95,
         *,
         seed: int = DEFAULT_SEED,
+        secret: Secret = None,
     ) -> None:
         order, failure = checked_order(order), 1 - fraction("confidence", confidence)
         size = at_least(3 * math.log(2 / failure) / fraction("error", error) ** 2, MAX_COUNTERS)
-        super().__init__(MomentShape(order, size + 2, size, confidence, seed))
+        super().__init__(MomentShape(order, size + 2, size, confidence, seed), secret=secret)
 
     def estimate(self) -> Estimate:
         order, confidence = self.shape.order, self.shape.confidence
@@ -134,11 +136,15 @@ class Moment(MomentKernel, Sketch[MomentShape], tag=19, shape=MomentShape):
 
 
 def moment_for(
-    order: float = 2, error: float = 0.1, confidence: float = 0.95, seed: int = DEFAULT_SEED
+    order: float = 2,
+    error: float = 0.1,
+    confidence: float = 0.95,
+    seed: int = DEFAULT_SEED,
+    secret: Secret = None,
 ) -> SecondMoment | Moment:
     if checked_order(order) == 2:
-        return SecondMoment(error, confidence, seed=seed)
-    return Moment(order, error, confidence, seed=seed)
+        return SecondMoment(error, confidence, seed=seed, secret=secret)
+    return Moment(order, error, confidence, seed=seed, secret=secret)
 
 
 def _power_sum(counts: object, order: float) -> float:

@@ -6,6 +6,7 @@ from sketches.amplifiers import median_groups
 from sketches.estimate import Estimate, whole
 from sketches.frequency.count_sketch import SignedRows, middle, signed_size
 from sketches.frequency.linear import LinearSketch
+from sketches.secret import Secret
 from sketches.sizing import DEFAULT_SEED, fraction, percent
 
 
@@ -19,11 +20,16 @@ class SecondMoment(LinearSketch[SignedRows], tag=18, shape=SignedRows):
     __slots__ = ()
 
     def __init__(
-        self, error: float = 0.1, confidence: float = 0.95, *, seed: int = DEFAULT_SEED
+        self,
+        error: float = 0.1,
+        confidence: float = 0.95,
+        *,
+        seed: int = DEFAULT_SEED,
+        secret: Secret = None,
     ) -> None:
         depth = median_groups(fraction("confidence", confidence))
         size = signed_size(6 / fraction("error", error) ** 2, depth)
-        super().__init__(SignedRows(*size, confidence, seed))
+        super().__init__(SignedRows(*size, confidence, seed), secret=secret)
 
     def estimate(self) -> Estimate:
         value, error = middle(self._squares()), self._error()

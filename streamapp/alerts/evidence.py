@@ -131,6 +131,9 @@ class Before:
 
     def _listed(self, lists: Sheet, keys: Ids) -> _Entries:
         ids, values = [keys], [self._bound(lists, _KEPT_ITEMS)]
+        values[0][:, 2] = np.fmax(
+            values[0][:, 2], lists.number(f"{self._at}.items.{_KEPT_ITEMS}.upper")
+        )
         for item in (f"{self._at}.items.{place}" for place in range(_KEPT_ITEMS)):
             if (texts := lists.text(f"{item}.item")).lengths.any():
                 ids.append(item_ids(keys, texts))

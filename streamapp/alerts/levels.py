@@ -15,7 +15,7 @@ _SILENCE = Reading(None, 0, 0, 0)
 _ROUNDING = 1 - 1e-9
 #: Past this, a double does not tell two whole numbers apart.
 _EXACT = 2**53
-_is_misra_gries = one_of([b"misra-gries"])
+_is_bounded = one_of([b"misra-gries", b"pair-sample"])
 
 
 class _Level(Gauge):
@@ -49,7 +49,7 @@ class ItemLevel(_Level):
     """Of each item's weight or share."""
 
     def __post_init__(self) -> None:
-        fields = ("algorithm", "total", "unlisted_upper", "items.0.estimate")
+        fields = ("algorithm", "total", "unlisted_upper", "items.0.estimate", "items.0.upper")
         self.paths = [f"metrics.{self.rule.metric}.{name}" for name in fields]
 
     def readings(self, snapshot: Snapshot, at: int, threshold: float) -> list[Reading]:
@@ -85,9 +85,12 @@ class ItemLevel(_Level):
 
     def _within_reach(self, sheet: Sheet) -> Mask:
         algorithm, *others = self.paths
-        total, unlisted, first = map(sheet.number, others)
+        total, unlisted, first, its_upper = map(sheet.number, others)
         # No item of Misra–Gries can weigh more than the first one's count plus the rest's bound.
         most = np.nan_to_num(first) + unlisted
+        kind = (self.job.metric(self.rule.metric) or self.job.metrics[0]).metric.kind
+        if kind != "top":  # and an unlisted prefix may be made of listed ones
+            most = total if kind == "prefixes" else np.fmax(its_upper, unlisted)
         limits: Floats = self.thresholds.of(sheet) * (total if self.rule.test != "above" else 1)
-        clear = _is_misra_gries(sheet.text(algorithm)) & (most < limits * _ROUNDING)
+        clear = _is_bounded(sheet.text(algorithm)) & (most < limits * _ROUNDING)
         return ~clear & (sheet.events >= max(self.rule.min_events, 1))

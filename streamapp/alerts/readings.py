@@ -73,7 +73,7 @@ def single(rule: Rule, reports: Mapping[str, Report]) -> Reading | None:
 
 
 class Items:
-    """A `top` or `prefixes` report. A final's sketch has the items that are not listed."""
+    """A report that lists items. A final's sketch has the items that are not listed."""
 
     def __init__(self, report: Report) -> None:
         self._report, self.total = report, report["total"]
@@ -106,7 +106,7 @@ class Items:
     def unseen_up_to(self, limit: float) -> float | None:
         """How heavy an item can be and yet be missed, if that is over the limit."""
         if "sketch" in self._report and self._of_prefixes:
-            most = self._sketch.least_share * self.total
+            most = self._sketch.blind_weight / self._scale
             return most if most > max(limit, 1 / self._scale) else None
         if self._has_more and self._report["unlisted_upper"] > limit:
             most = self._sketch.unlisted_upper(_ALL_ITEMS) / self._scale

@@ -42,6 +42,7 @@ def metric_identity(metric: JobMetric) -> Identity:
         "algorithm": metric.metric.algorithm,
         "field": [_source(field) for field in metric.fields],
         "weight": [weight, f"decimals = {decimals}"] if decimals else weight,
+        **({"of": metric.paired} if metric.paired else {}),
         **metric.metric.identity(),
     }
     return {f"metrics.{metric.name}.{name}": json.dumps(value) for name, value in parts.items()}

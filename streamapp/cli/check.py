@@ -32,7 +32,8 @@ def command(config: Path | Config, file: str | None, kafka: str | None, connect:
     For the cluster: the topics and ACLs that a worker needs.
 
     With a FILE of events it shows instead what each job makes of them: the first events, what
-    the filters pass, and what is rejected or skipped.
+    the filters pass, and what is rejected or skipped. For each metric it then gives the bytes and
+    the error that it saw, and a cheaper setting that would do.
     """
     if file is not None and isinstance(config, Path) and not connect:
         config = load_for_files(config)
@@ -71,7 +72,9 @@ def _job(job: Job, config: Config) -> Iterator[str]:
     yield from (f"  {line}" for line in _history(job))
     for each in job.metrics:
         metric = each.metric
-        of = f" of {', '.join(map(_named, each.fields))}" if each.fields else ""
+        names, own = [*map(_named, each.fields)], len(each.fields) - each.paired
+        of = f" of {', '.join(names[:own])}" if names else ""
+        of += f", by their different {', '.join(names[own:])}" if each.paired else ""
         by = f", weighted by {_named(each.weight)}" if each.weight else ""
         yield f"  {each.name}: {metric.kind}{of}{by} ({metric.algorithm})"
         yield f"    {metric.guarantee()}"

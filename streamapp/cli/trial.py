@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from streamapp.cli.trial_events import event_lines
+from streamapp.cli.trial_sizes import Sizes
 from streamapp.config.expressions import where_warnings
 from streamapp.config.model import Job
 from streamapp.config.reading import Limits
@@ -38,7 +39,7 @@ class Trial:
         self._faults: dict[str | None, Counter[str]] = defaultdict(Counter)
         self._first: dict[tuple[str | None, str], str] = {}
         self._shown: list[list[str]] = []
-        self._has_day_numbers = False
+        self._has_day_numbers, self._sizes = False, Sizes(job)
 
     @property
     def rejected_all(self) -> bool:
@@ -47,6 +48,7 @@ class Trial:
     def add(self, records: Records) -> None:
         job, now = self.job, wall_time()
         [events] = self._decoder.decode(records, now)
+        self._sizes.add(events)
         gates, unfiltered, _ = self._probes.decode(records, now)
         column = self._probes.columns(records, now)[-1]
         kept = np.flatnonzero(events.fates == KEPT)
@@ -93,6 +95,7 @@ class Trial:
             if self._skipped[name]:
                 yield f"  The metric {name} skipped {self._skipped[name]:,} with no usable value."
             yield from self._causes(name, "    As")
+        yield from (f"  {line}" for line in self._sizes.report())
         yield from (f"  Warning: {warning}" for warning in self._warnings() if warning)
 
     def _causes(self, owner: str | None, start: str) -> Iterator[str]:

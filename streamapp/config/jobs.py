@@ -6,6 +6,8 @@ from dataclasses import replace
 from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
+from sketches.errors import ParameterError
+from sketches.secret import key_of
 from streamapp.config.cluster import check_topic_name
 from streamapp.config.export import read_export
 from streamapp.config.expressions import Scope, read_source
@@ -19,7 +21,9 @@ from streamapp.config.section import REQUIRED, Section, keys_of, suggestion
 from streamapp.config.windows import read_rollups, read_week_start, read_window
 from streamapp.errors import ConfigError
 
-JOB_KEYS = [key for key in keys_of(Job) if key != "reading"] + keys_of(Reading)
+JOB_KEYS = (
+    [key for key in keys_of(Job) if key != "reading"] + keys_of(Reading) + ["secret", "secret_file"]
+)
 _ELSEWHERE = (
     dict.fromkeys(RULE_KEYS, "it goes under [[jobs.alerts]]")
     | dict.fromkeys(keys_of(Window), "it goes inside window = { ... }")
@@ -41,8 +45,8 @@ def read_job(job: Section, default_topic: str | None, lookups: Mapping[str, Look
     if "filter" in job and not callable(job.values["filter"]):
         raise job.error("filter", "must be a Python function; in a file, use `where`")
 
-    tables = job.table("metrics")
-    metrics = tuple(read_metric(tables, name, scope) for name in tables.values)
+    tables, secret = job.table("metrics"), _read_secret(job)
+    metrics = tuple(read_metric(tables, name, scope, secret) for name in tables.values)
     if not metrics:
         raise job.error("metrics", 'there are none; add events = { kind = "count" } or another')
     week_start = read_week_start(job)
@@ -79,6 +83,14 @@ def read_job(job: Section, default_topic: str | None, lookups: Mapping[str, Look
         week_start=week_start,
         export=read_export(job, metrics, len(windows)),
     )
+
+
+def _read_secret(job: Section) -> str | None:
+    try:
+        key_of(secret := job.secret("secret"))
+    except ParameterError as error:
+        raise job.error("secret", error.cause) from None
+    return secret
 
 
 def _read_topics(job: Section, default: str | None) -> tuple[str, tuple[str, ...], str | None]:

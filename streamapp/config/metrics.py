@@ -4,13 +4,13 @@ from typing import Any
 
 from sketches.registry import MetricError, build_metric, kinds
 from streamapp.config.expressions import Scope, lists_in, read_source
-from streamapp.config.model import JobMetric
+from streamapp.config.model import JobMetric, Source
 from streamapp.config.section import Section, suggestion
 
-_OWN_KEYS = ("kind", "algorithm", "field", "weight", "where", "decimals")
+_OWN_KEYS = ("kind", "algorithm", "field", "weight", "where", "decimals", "of", "secret_file")
 
 
-def read_metric(metrics: Section, name: str, scope: Scope) -> JobMetric:
+def read_metric(metrics: Section, name: str, scope: Scope, secret: str | None) -> JobMetric:
     if not (isinstance(name, str) and name.isprintable() and 0 < len(name) <= 100):
         raise metrics.error(name, "a metric's name must be 1 to 100 printable characters")
     if not hasattr(metrics.values[name], "items"):
@@ -24,15 +24,19 @@ def read_metric(metrics: Section, name: str, scope: Scope) -> JobMetric:
         raise table.error("kind", f"is missing; use {', '.join(kinds())}")
     kind = table.get("kind", str)
     options = {key: table.get(key, Any) for key in table.values if key not in _OWN_KEYS}
+    if (own := table.secret("secret")) is not None:
+        options["secret"] = own
     decimals = table.get("decimals", int, None)
     try:
-        metric = build_metric(kind, table.get("algorithm", str, None), options, decimals)
+        metric = build_metric(kind, table.get("algorithm", str, None), options, decimals, secret)
     except MetricError as error:
         raise table.error(error.key, _explained(error, table)) from None
 
-    listed = table.get("field", Any, [])
-    paths = listed if isinstance(listed, list) else [listed]
-    fields = tuple(read_source(table, "field", path, lists=True) for path in paths)
+    fields, values = _sources(table, "field"), _sources(table, "of")
+    if kind == "top-distinct" and not values:
+        raise table.error("of", "is missing; name the field whose different values are counted")
+    if kind != "top-distinct" and values:
+        raise table.error("of", "has a use only with top-distinct")
     if metric.reads == "nothing" and fields:
         raise table.error("field", f"{kind} takes none; to sum a field, name it as `weight`")
     if metric.reads != "nothing" and not fields:
@@ -46,11 +50,17 @@ def read_metric(metrics: Section, name: str, scope: Scope) -> JobMetric:
         weight = read_source(table, "weight", table.get("weight", Any), lists=True)
     elif decimals is not None:
         raise table.error("decimals", "is for a `weight`, and there is none")
-    if len({lists_in(source) for source in (*fields, weight)} - {0}) > 1:
+    if len({lists_in(source) for source in (*fields, *values, weight)} - {0}) > 1:
         raise table.error(
             "field", "lists that lie at different depths cannot be paired; `unnest` the outer one"
         )
-    return JobMetric(name, metric, fields, weight, *scope.read_where(table))
+    return JobMetric(name, metric, fields + values, weight, *scope.read_where(table), len(values))
+
+
+def _sources(table: Section, key: str) -> tuple[Source, ...]:
+    listed = table.get(key, Any, [])
+    paths = listed if isinstance(listed, list) else [listed]
+    return tuple(read_source(table, key, path, lists=True) for path in paths)
 
 
 def _explained(error: MetricError, table: Section) -> str:

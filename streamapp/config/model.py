@@ -70,6 +70,8 @@ class JobMetric:
     #: Its own `where`: as a table, or else as SQL.
     where: Where = field(default_factory=dict)
     condition: Value | None = None
+    #: How many of the last `fields` are its `of`.
+    paired: int = 0
 
 
 @dataclass(frozen=True)

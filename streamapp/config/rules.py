@@ -12,12 +12,14 @@ from streamapp.config.windows import period
 from streamapp.errors import ConfigError
 
 #: The kinds of metric that give one number, and those that list items.
-SCALARS, LISTING = ("distinct", "count", "moment"), ("top", "prefixes")
+SCALARS, LISTING = ("distinct", "count", "moment"), ("top", "top-distinct", "prefixes")
 _NUMERIC = (*SCALARS, *LISTING, "quantiles")
 #: The kinds of metric that each test can read.
 _TESTS = {
     "above": _NUMERIC,
-    "below": _NUMERIC,
+    "below": tuple(
+        kind for kind in _NUMERIC if kind != "top-distinct"
+    ),  # whose total has no bounds
     "share_above": LISTING,
     "rise_above": _NUMERIC,
     "fall_below": _NUMERIC,

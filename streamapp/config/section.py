@@ -133,6 +133,11 @@ class Section:
             names_key = str(error).partition(":")[0] in hints
             raise ConfigError(f"{self.path}{'.' if names_key else ': '}{error}") from None
 
+    def secret(self, key: str) -> str | None:
+        """As text, or from the file that KEY_file names."""
+        found: str | None = self.get(key, str, None)
+        return self._secret_from_file(key) if f"{key}_file" in self else found
+
     def _file(self, key: str) -> Path:
         path: Path = (self.directory / os.path.expanduser(self.get(key, str))).absolute()
         if not os.path.exists(path) or path.is_dir():

@@ -145,7 +145,11 @@ def _metrics_and_alerts(
     if roles.top:
         metrics[name("top", roles.top)] = {"kind": "top", "field": roles.top.name, "k": 10}
     if roles.address:
-        metrics["networks"] = {"kind": "prefixes", "field": roles.address.name}
+        metrics["networks"] = {
+            "kind": "prefixes",
+            "algorithm": "misra-gries",
+            "field": roles.address.name,
+        }
     yield from table("[jobs.metrics]", metrics | extras)
 
     peak = _peak(roles, times, size)

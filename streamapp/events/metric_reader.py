@@ -114,20 +114,30 @@ class MetricReader:
     def _items(self, parts: list[Texts], bad: _Complaints) -> tuple[Any, NDArray[np.bool_] | None]:
         if not parts:
             return None, None
-        subject, limit = named(self.metric.fields), self._limits.item_bytes
         if self.metric.metric.reads == "number":
             numbers, faults = conversions.numbers_of(parts[0], self._job.reading)
-            bad.add(faults, f"{subject} ")
+            bad.add(faults, f"{named(self.metric.fields)} ")
             return numbers, ~np.isnan(numbers)
-        items, too_long = conversions.joined(parts, limit, as_item=True)
-        if too_long.any():
-            bad.add_all(
-                too_long, f"{subject} is over limits.item_bytes ({limit} bytes)", "too-large"
-            )
-            items = items._replace(lengths=np.where(too_long, np.int32(NULL), items.lengths))
+        own = len(parts) - self.metric.paired
+        items = self._joined(parts, slice(own), self.metric.metric.longest_item, bad)
+        if self.metric.paired:  # the byte 255 goes between the two, as in a key
+            values = self._joined(parts, slice(own, None), self._limits.item_bytes, bad)
+            both = (items.lengths > 0) & (values.lengths > 0)
+            items, _ = conversions.joined([items, values], 2**30, as_item=False)
+            items.lengths[~both] = NULL
         if self.metric.metric.kind == "prefixes":
             items = respelled(items)
         return items, items.lengths > 0
+
+    def _joined(self, parts: list[Texts], which: slice, longest: int, bad: _Complaints) -> Texts:
+        limit = min(longest, self._limits.item_bytes)
+        items, too_long = conversions.joined(parts[which], limit, as_item=True)
+        if not too_long.any():
+            return items
+        over = "limits.item_bytes" if limit == self._limits.item_bytes else "this kind's limit"
+        detail = f"{named(self.metric.fields[which])} is over {over} ({limit} bytes)"
+        bad.add_all(too_long, detail, "too-large")
+        return items._replace(lengths=np.where(too_long, np.int32(NULL), items.lengths))
 
     def _weights(self, column: Texts, bad: _Complaints) -> tuple[Ints, NDArray[np.bool_]]:
         metric, subject = self.metric.metric, f"{named(self._sources[-1:])} "

@@ -9,6 +9,7 @@ from sketches.estimate import Estimate, change
 from sketches.metric import Metric, State
 from sketches.reports import in_units
 from streamapp.config.model import Job
+from streamapp.config.rules import LISTING
 from streamapp.messages.wire import Key
 from streamapp.queries.reports import entry_of, look_up
 
@@ -67,7 +68,7 @@ def _compared(metric: Metric, one: Any, two: Any, top: int, items: Sequence[str]
         return {"asked": [moved(entry["item"]) for entry in asked]}
     if kind == "prefixes":  # they are picked by the change that longer ones leave unexplained
         return {"movers": [moved(prefix) for prefix, _ in one.movers(two, top)]}
-    return {"movers": [moved(*pair) for pair in one.movers(two, top)]} if kind == "top" else {}
+    return {"movers": [moved(*pair) for pair in one.movers(two, top)]} if kind in LISTING else {}
 
 
 def _change(ours: Estimate, theirs: Estimate, by: Estimate | None = None) -> Entry:

@@ -11,10 +11,10 @@ from sketches.metric import Metric
 from sketches.registry import report
 from sketches.reports import in_units
 from streamapp.config.model import Job
+from streamapp.config.rules import LISTING
 
 #: The kinds of metric that can tell of one item.
-ASKABLE = ("top", "prefixes", "frequency", "membership")
-_LISTING = ("top", "prefixes")
+ASKABLE = ("top", "top-distinct", "prefixes", "frequency", "membership")
 
 
 def reports(
@@ -23,7 +23,7 @@ def reports(
     results = {}
     for each, sketch, left_out in zip(job.metrics, sketches, skipped, strict=True):
         metric = each.metric
-        if top is not None and metric.kind in _LISTING:
+        if top is not None and metric.kind in LISTING:
             result = in_units(report(metric.kind, sketch, top), metric.decimals)
         else:
             result = metric.report(sketch)

@@ -111,7 +111,7 @@ OAUTH = {"kafka.sasl": "oauthbearer", "kafka.client_id": "a", "kafka.client_secr
         ({"jobs": shop()["jobs"][0]}, r"start each with \[\[jobs\]\]"),
         ({"job.alerts": [RULE, RULE]}, "alerts: two are named 'r'"),
         ({"rule.metric": "page"}, "did you mean 'pages'"),
-        ({"rule.metric": "users"}, "share_above reads only top, prefixes"),
+        ({"rule.metric": "users"}, "share_above reads only top, top-distinct, prefixes"),
         ({"rule.above": 3}, "needs exactly one of"),
         ({"rule.share_above": 20}, "0.2 is 20%"),
         ({"rule.when": "certian"}, "did you mean 'certain'"),

@@ -75,7 +75,24 @@ def audit(lines):
         yield seconds(event["eventTime"]), (event["userIdentity"]["arn"],), taken
 
 
+def logins(lines):
+    for event in map(json.loads, lines):
+        taken = {"accounts": (event["client"], event["account"]), "attempts": event["client"]}
+        yield seconds(event["at"]), () if event["outcome"] == "failure" else None, taken
+
+
+def firewall(lines):
+    for e in (dict(pair.split("=") for pair in line.split()) for line in lines):
+        taken = {
+            "ports": (f'["{e["src"]}","{e["dst"]}"]', e["dport"]),
+            "hosts": (f'["{e["src"]}","{e["dport"]}"]', e["dst"]),
+        }
+        yield seconds(e["time"]), () if e["action"] == "drop" else None, taken
+
+
 READERS = {
+    "credential-stuffing": logins,
+    "port-scan": firewall,
     "nginx-proxy": nginx,
     "kubernetes": kubernetes,
     "opentelemetry": opentelemetry,
@@ -107,7 +124,11 @@ def test_the_output_is_as_committed_and_exact(recipe):
         assert final["events"] == len(its)
         for name, got in final["metrics"].items():
             values = [each[name] for each in its if each[name] is not None]
-            if got["kind"] == "top":
+            if got["kind"] == "top-distinct":
+                counts = Counter(item for item, _ in set(values))
+                first = sorted(counts.items(), key=lambda each: (-each[1], each[0]))[:10]
+                assert [(each["item"], each["estimate"]) for each in got["items"]] == first
+            elif got["kind"] == "top":
                 assert {each["item"]: each["estimate"] for each in got["items"]} == Counter(values)
             else:
                 wanted = round(sum(values), 2) if got["kind"] == "count" else len(set(values))

@@ -5,6 +5,9 @@ from typing import NamedTuple
 
 import sketches as sk
 
+#: As a job feeds any sketch. TopDistinct's own methods take pairs; to these an item is a pair.
+update, update_many = sk.Sketch.update, sk.Sketch.update_many
+
 
 class Case(NamedTuple):
     #: Takes a seed. It is for the hash, or for the draws of a sketch that is `random`.
@@ -15,6 +18,8 @@ class Case(NamedTuple):
     lossless: bool = True
     random: bool = False
     merges: bool = True
+    #: Takes a secret, if it hashes.
+    keyed: Callable | None = None
 
     def new(self, part=0):
         """One that merges with those of other parts."""
@@ -22,13 +27,16 @@ class Case(NamedTuple):
 
     def of(self, items, weights=None, part=0):
         sketch = self.new(part)
-        sketch.update_many(items, weights)
+        update_many(sketch, items, weights)
         return sketch
 
 
 def _hashing(cls, *sizes, lossless=True, **more):
     return Case(
-        lambda seed: cls(*sizes, **more, seed=seed), lambda: cls(*sizes, **more, seed=8), lossless
+        lambda seed: cls(*sizes, **more, seed=seed),
+        lambda: cls(*sizes, **more, seed=8),
+        lossless,
+        keyed=lambda secret: cls(*sizes, **more, secret=secret),
     )
 
 
@@ -42,6 +50,7 @@ CASES = {
     "MorrisPlus": _drawing(sk.MorrisPlus, 0.4, unlike=sk.MorrisPlus),
     "MorrisPlusPlus": _drawing(sk.MorrisPlusPlus, 0.5, 0.8, unlike=sk.MorrisPlusPlus),
     "HyperLogLog": _hashing(sk.HyperLogLog, precision=8),
+    "PCSA": _hashing(sk.PCSA, rows=64),
     "KMV": _hashing(sk.KMV, k=24),
     "MinHash": _hashing(sk.MinHash),
     "FMPlus": _hashing(sk.FMPlus, 0.5, 0.8),
@@ -54,6 +63,8 @@ CASES = {
     "FrequentCountMin": _hashing(sk.FrequentCountMin, 0.125, lossless=False),
     "FrequentCountSketch": _hashing(sk.FrequentCountSketch, 0.125, 0.8, lossless=False),
     "DyadicCountMin": _hashing(sk.DyadicCountMin, 0.1, 0.75),
+    "PrefixCounter": Case(lambda seed: sk.PrefixCounter(0.25), sk.PrefixCounter, False),
+    "TopDistinct": _hashing(sk.TopDistinct, pairs=24),
     "SecondMoment": _hashing(sk.SecondMoment, 0.4, 0.8),
     "Moment": _hashing(sk.Moment, 3, 0.7, lossless=False),
     "SampledMoment": _drawing(sk.SampledMoment, 3, 8, 0.9, 0.6, merges=False),

@@ -38,3 +38,34 @@ def draws(state):
         x = (x ^ x >> 30) * 0xBF58476D1CE4E5B9 & _MASK
         x = (x ^ x >> 27) * 0x94D049BB133111EB & _MASK
         yield x ^ x >> 31
+
+
+def siphash(data: bytes, low: int, high: int) -> tuple[int, int]:
+    """SipHash-2-4, with 128 bits of output."""
+    words = (b"somepseu", b"dorandom", b"lygenera", b"tedbytes")
+    v = [
+        key ^ int.from_bytes(word)
+        for key, word in zip((low, high ^ 0xEE, low, high), words, strict=True)
+    ]
+
+    def rounds(count):
+        for a, b, by, turn in [
+            (0, 1, 13, 32),
+            (2, 3, 16, 0),
+            (0, 3, 21, 0),
+            (2, 1, 17, 32),
+        ] * count:
+            total = (v[a] + v[b]) % 2**64
+            v[b] = (v[b] << by | v[b] >> 64 - by) % 2**64 ^ total
+            v[a] = (total << turn | total >> 64 - turn) % 2**64
+        return v[0] ^ v[1] ^ v[2] ^ v[3]
+
+    padded = data + bytes(7 - len(data) % 8) + bytes([len(data) % 256])
+    for word in (int.from_bytes(padded[at : at + 8], "little") for at in range(0, len(padded), 8)):
+        v[3] ^= word
+        rounds(2)
+        v[0] ^= word
+    v[2] ^= 0xEE
+    first = rounds(4)
+    v[1] ^= 0xDD
+    return first, rounds(4)

@@ -69,6 +69,36 @@ def _hll(sketch, stream, seed):
     return _distinct(sketch, keys, m // 16, lambda: registers)
 
 
+def _pcsa(sketch, stream, seed):
+    m, width, keys, bits = sketch.shape.rows, sketch.shape.key_bits, set(), 0
+    for item, _ in stream:
+        first, second = murmur(item, sketch.shape.seed)
+        place, column = first >> 64 - width, min(64 - second.bit_length(), 39)
+        keys.add(place << 6 | column)
+        bits |= 1 << column * m + (place * m >> width)
+    return _distinct(sketch, keys, m // 4, lambda: bits.to_bytes(5 * m, "little"))
+
+
+def _top_distinct(sketch, stream, seed):
+    pairs = {(_first(sketch, pair) >> 8 | 1, pair.partition(b"\xff")[0]) for pair, _ in stream}
+    ranked, k = sorted((pair for pair in pairs if pair[1]), reverse=True), sketch.shape.pairs
+    rate = 1 - ranked[k][0] / 2**56 if len(ranked) > k else 1
+    counts = Counter(item for _, item in ranked[:k])
+    expected = {item: round(1 + (count - 1) / rate) for item, count in counts.items()}
+    return {row[0]: row[1] for row in sketch._rows(k)[0]}, expected
+
+
+def _prefix_counter(sketch, stream, seed):
+    """No plain form has the same counters, so this holds each node's bounds to its true weight."""
+    exact = Counter()
+    for item, weight in stream:
+        family, value = parsed(item)
+        exact.update({(family, n, value >> (32 - n << family)): weight for n in range(33)})
+    widest = sum(weight for _, weight in stream) / (sketch.shape.counters + 1)
+    bounds = ((sketch._node(*node), weight) for node, weight in exact.items())
+    return all(low <= n <= high and high - low <= widest for (low, high), n in bounds), True
+
+
 def _minima(sketch, stream, seed):
     """Every item draws on until it has reached every copy."""
     threshold = isinstance(sketch, sk.ThresholdDistinct)
@@ -244,6 +274,9 @@ _CHECKS = {
     sk.ExactCount: _count,
     sk.Morris: _morris,
     sk.HyperLogLog: _hll,
+    sk.PCSA: _pcsa,
+    sk.TopDistinct: _top_distinct,
+    sk.PrefixCounter: _prefix_counter,
     sk.KMV: _kmv,
     sk.MinHash: _minima,
     sk.ThresholdDistinct: _minima,

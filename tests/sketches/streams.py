@@ -4,6 +4,8 @@ from functools import cache
 
 import numpy as np
 
+from tests.sketches.cases import update_many
+
 SHAPES = ("uniform", "zipf", "unfavourable")
 
 
@@ -28,7 +30,7 @@ def sketched(make, items: list, parts: int):
     """`make` takes the part's number. Parts travel as bytes, and are merged in pairs."""
     pieces = [make(part) for part in range(parts)]
     for part, piece in enumerate(pieces):
-        piece.update_many(items[part * len(items) // parts : (part + 1) * len(items) // parts])
+        update_many(piece, items[part * len(items) // parts : (part + 1) * len(items) // parts])
     while len(pieces) > 1:
         first, second, *pieces = pieces
         first.merge(second.copy())

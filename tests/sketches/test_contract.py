@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import sketches as sk
 from tests.sketches import reference
-from tests.sketches.cases import CASES, answers, fixed_stream
+from tests.sketches.cases import CASES, answers, fixed_stream, update, update_many
 from tests.sketches.streams import sketched
 
 PINNED = json.loads(Path(__file__).with_name("pinned.json").read_text())
@@ -46,9 +46,9 @@ def test_the_suite_has_every_sketch():
 @cases()
 def test_empty(case):
     sketch = case.of([])
-    sketch.update(3, 0)
+    update(sketch, 3, 0)
     if sketch.reads != "nothing":
-        sketch.update_many([None, float("nan")] + ["", b""] * (sketch.reads == "text"))
+        update_many(sketch, [None, float("nan")] + ["", b""] * (sketch.reads == "text"))
     assert sketch.to_bytes() == case.new().to_bytes()
     assert len(sketch.to_bytes()) <= 32
     assert sketch.nbytes < 1000
@@ -85,7 +85,7 @@ def test_update_many_is_update(case, items, weighted):
     weights = [item % 4 for item in items] if weighted else None
     one_by_one = case.new()
     for place, item in enumerate(items):
-        one_by_one.update(item, weight=weights[place] if weighted else 1)
+        update(one_by_one, item, weight=weights[place] if weighted else 1)
     forms = [items, iter(items), tuple(items), np.array(items), np.array(items, float)]
     if one_by_one.reads == "text":
         forms += [list(map(str, items)), np.array(items, "U"), np.array(items, "S")]
@@ -97,7 +97,7 @@ def test_update_many_is_update(case, items, weighted):
 def test_reading_changes_nothing(case):
     read = case.new()
     for start in range(0, 700, 35):
-        read.update_many(fixed_stream(35, start))
+        update_many(read, fixed_stream(35, start))
         answers(read), read.to_bytes()
     assert read.to_bytes() == case.of(fixed_stream(700)).to_bytes()
 
@@ -109,7 +109,7 @@ def test_the_kernel_agrees_with_plain_python(case, items):
     sketch, items = case.new(), items[:250]
     weights = [1 + item % 3 * (-1 if sketch.weights == "signed" else 1) or 5 for item in items]
     values = [item / 7 if sketch.reads == "number" else b"%d" % item for item in items]
-    sketch.update_many(values, weights)
+    update_many(sketch, values, weights)
     stream = list(zip(values, weights, strict=True))
     assert reference.agrees(sketch, stream, 0)
     assert not stream or not reference.agrees(case.new(), stream, 0)
@@ -189,8 +189,8 @@ def test_cut_off_and_corrupt_bytes_are_refused(case, length):
 
 
 def test_a_newer_version_is_refused_by_name():
-    with pytest.raises(sk.FormatError, match=r"version 2.*reads version 1"):
-        sk.from_bytes(b"\2" + sk.HyperLogLog().to_bytes()[1:])
+    with pytest.raises(sk.FormatError, match=r"version 3.*reads up to version 2"):
+        sk.from_bytes(b"\3" + sk.HyperLogLog().to_bytes()[1:])
 
 
 @pytest.mark.parametrize(
@@ -224,13 +224,13 @@ def test_a_false_length_allocates_nothing(large):
 def test_counters_do_not_wrap(case):
     sketch, other = case.of([1], [2**63 - 2]), case.of([2], [2], part=1)
     before = sketch.to_bytes()
-    for attempt in (lambda: sketch.update(1, 2), lambda: sketch.merge(other)):
+    for attempt in (lambda: update(sketch, 1, 2), lambda: sketch.merge(other)):
         with pytest.raises(OverflowError):
             attempt()
     with pytest.raises(OverflowError):
-        case.new().update(1, 2**64)
+        update(case.new(), 1, 2**64)
     assert sketch.to_bytes() == before
-    sketch.update(1)
+    update(sketch, 1)
     assert answers(sk.from_bytes(sketch.to_bytes())) == answers(sketch)
     assert not sketch.overflowed
 
@@ -239,17 +239,17 @@ def test_counters_do_not_wrap(case):
 def test_bad_input_is_refused(case):
     sketch = case.new()
     with pytest.raises(TypeError):
-        sketch.update(1, 1.5)
+        update(sketch, 1, 1.5)
     with pytest.raises(TypeError, match="many items"):
-        sketch.update_many("alice")
+        update_many(sketch, "alice")
     with pytest.raises(ValueError, match="as many weights"):
-        sketch.update_many([1, 2], [1])
+        update_many(sketch, [1, 2], [1])
     if sketch.reads != "nothing":
         with pytest.raises(TypeError):
-            sketch.update([1])
+            update(sketch, [1])
     if sketch.weights != "signed":
         with pytest.raises(ValueError, match="negative weight"):
-            sketch.update(1, -1)
+            update(sketch, 1, -1)
     assert sketch.to_bytes() == case.new().to_bytes()
 
 
@@ -284,7 +284,7 @@ def test_nbytes_is_near_the_memory_held(case):
     try:
         held = [model.empty(stream) for stream in range(20)]
         for sketch in held:
-            sketch.update_many(items)
+            update_many(sketch, items)
         traced = tracemalloc.get_traced_memory()[0]
     finally:
         tracemalloc.stop()

@@ -44,6 +44,7 @@ def assert_within(sketches, truth, error):
     ("cls", "error"),
     [
         (sk.HyperLogLog, 0.06),
+        (sk.PCSA, 0.06),
         (sk.KMV, 0.1),
         (sk.FMPlus, 0.25),
         (sk.FMPlusPlus, 0.5),
@@ -52,7 +53,7 @@ def assert_within(sketches, truth, error):
 )
 def test_distinct(cls, error, shape, parts):
     items = stream(shape, 3000, 4000)
-    seeds = 400 if cls is sk.HyperLogLog else 60
+    seeds = 400 if cls in (sk.HyperLogLog, sk.PCSA) else 60
     found = trials(lambda seed: cls(error, CONFIDENCE, seed=seed), items, parts, seeds)
     assert_within(found, len(set(items)), error)
 

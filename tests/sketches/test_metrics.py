@@ -12,16 +12,17 @@ import pytest
 import sketches as sk
 from sketches.columns import Groups, Texts
 from sketches.registry import MetricError, algorithms, build_metric, kinds, report
-from tests.sketches.cases import fixed_stream
+from tests.sketches.cases import fixed_stream, update_many
 
 MANUAL = Path(__file__).parents[2].joinpath("docs/sketches.md").read_text()
 ESTIMATE = {"estimate", "lower", "upper", "confidence"}
 LIST = {"total", "items", "unlisted_upper"}
 KINDS = {
-    "distinct": (["hll", "kmv", "minhash", "ams", "threshold"], ESTIMATE),
+    "distinct": (["hll", "kmv", "minhash", "ams", "threshold", "pcsa"], ESTIMATE),
     "top": (["misra-gries", "count-min", "count-sketch"], LIST),
     "count": (["exact", "morris"], ESTIMATE),
-    "prefixes": (["dyadic-count-min"], LIST),
+    "prefixes": (["dyadic-count-min", "misra-gries"], LIST),
+    "top-distinct": (["pair-sample"], LIST),
     "frequency": (["count-min", "count-sketch"], {"total", "max_error", "confidence"}),
     "moment": (["ams"], ESTIMATE),
     "membership": (["bloom"], {"false_positive_rate"}),
@@ -65,7 +66,7 @@ def test_groups_are_plain_updates(metric):
     weights = [place % 4 for place in range(900)]
     for group, sketch in enumerate(folded(metric, items, weights, 3)):
         plain = metric.new(group)
-        plain.update_many(items[group::3], None if metric.weights == "none" else weights[group::3])
+        update_many(plain, items[group::3], None if metric.weights == "none" else weights[group::3])
         assert sketch.to_bytes() == plain.to_bytes()
 
 

@@ -5,8 +5,10 @@ from typing import Any
 
 import msgspec
 
+from streamapp.config.rules import LISTING, SCALARS
+
 #: The kinds whose results can be told as one number.
-DRAWN = frozenset({"distinct", "count", "moment", "top", "prefixes", "quantiles", "frequency"})
+DRAWN = frozenset({*SCALARS, *LISTING, "quantiles", "frequency"})
 
 
 class Figure(msgspec.Struct, omit_defaults=True):

@@ -13,7 +13,7 @@ export const compact = (n) => short.format(n);
 export const percent = (n) => share.format(n);
 
 /** Whether a metric's figure is its heaviest item's share, and not a number. */
-export const isShare = (metric) => metric.kind === "top" || metric.kind === "prefixes";
+export const isShare = (metric) => ["top", "top-distinct", "prefixes"].includes(metric.kind);
 
 export function bounds({ lower, upper }, show = number) {
   return lower === upper ? "exact" : `${show(lower)} – ${show(upper)}`;
