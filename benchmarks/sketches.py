@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
+from ipaddress import IPv4Address
 
 import click
 import datasketches as ds
@@ -103,6 +104,8 @@ def in_a_job(count: int, runs: int) -> Iterator[str]:
             b"10.%d.%d.%d" % (n >> 16, n >> 8 & 255, n & 255) for n in ranks.tolist()
         ),
     }
+    pairs = zip(ranks.tolist(), users.tolist(), strict=True)
+    texts["top-distinct"] = Texts.of(b"/products/%d\xffuser-%d" % pair for pair in pairs)
     urls, batches = Texts.of(b"/products/%d" % n for n in ranks.tolist()), []
     for rows in np.array_split(np.arange(count), max(1, count // 25_000)):
         order = rows[np.argsort(keys[rows], kind="stable")]
@@ -140,8 +143,32 @@ def _costs(metric, column, batches, runs: int) -> str:
     return f"{1e9 * update / rows:.0f} | {shown} | {stored.lengths.sum() / 1000:,.0f}"
 
 
+def few_addresses(runs: int, missed: list[str]) -> Iterator[str]:
+    """All that a job does for 10,000 keys, which each have 20 events from 10 addresses."""
+    cells, draw = np.arange(10_000), np.random.default_rng(5)
+    numbers = np.tile(draw.integers(2**24, 2**32, (len(cells), 10)), 2).ravel().tolist()
+    addresses = Texts.of(str(IPv4Address(n)).encode() for n in numbers)
+    groups = Groups(np.arange(len(numbers)), 20 * cells, 20 * cells + 20)
+    sizes = {}
+
+    def work(kind: str) -> None:
+        (column := (metric := build_metric(kind, "misra-gries", {})).column(0)).add(
+            cells, addresses, None, groups
+        )
+        sizes[kind] = (stored := column.serialised(len(cells))).lengths.max()
+        metric.report_groups(stored, Groups(cells, cells, cells + 1), True)
+
+    times = _seconds(runs, partial(work, "top"), partial(work, "prefixes"))
+    yield "| metric | µs a key | against `top` | most bytes |"
+    yield "| --- | --- | --- | --- |"
+    for (kind, size), each in zip(sizes.items(), times, strict=True):
+        yield f"| {kind} | {1e6 * each / len(cells):.1f} | {each / times[0]:.2f} | {size} |"
+    if times[1] > 2 * times[0]:
+        missed.append("the time of prefixes")
+
+
 @click.command()
-@click.argument("names", nargs=-1, type=click.Choice(["updates", "error", "job"]))
+@click.argument("names", nargs=-1, type=click.Choice(["updates", "error", "job", "prefixes"]))
 @click.option("--items", default=2_000_000, show_default=True, type=click.IntRange(10_000))
 @click.option("--runs", default=5, show_default=True, type=click.IntRange(1))
 @click.option("--trials", default=100, show_default=True, type=click.IntRange(1))
@@ -151,6 +178,7 @@ def main(names: tuple[str, ...], items: int, runs: int, trials: int) -> None:
     tables = {
         "updates": updates(items, runs, missed),
         "error": merged_error(trials, missed),
+        "prefixes": few_addresses(runs, missed),
         "job": in_a_job(items // 8, runs),
     }
     for name in names or tables:

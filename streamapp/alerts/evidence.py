@@ -1,6 +1,8 @@
 """What an alert says beside its own number: other metrics' top items, and the window before."""
 
 import math
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 from urllib.parse import urlencode
 
@@ -81,27 +83,33 @@ class Before:
         """For a final it is the window just before, and for a partial the last that closed."""
         window, grid = self._job.window, self._grid
         end = grid.span(grid.window_from(seen.start) - 1)[1] if seen.final else self._memory.now
-        self.save()
         ids = sheet.ids[row : row + 1]
         if math.isinf(end):  # no final has come since this task started
-            end = self._ledger.read(ids)[0, 0]
+            end = self._stored(ids)[0, 0]
         if not end >= seen.start - window.grace - window.step:
             return None
         if item is not None:
             ids = np.concatenate([item_ids(ids, Texts.of([item.encode()])), ids])
-        near_ids, near = sheet.once((self, end), lambda: self._entries(sheet, end))
-        for sought, stored in zip(ids, self._ledger.read(ids), strict=True):
-            at = np.searchsorted(near_ids, sought)
-            found = near[at] if at < len(near_ids) and near_ids[at] == sought else stored
-            if found[0] == end:
-                numbers = (int(n) if n.is_integer() else n for n in found.tolist())
+        ends = self._ends(sheet)
+        # A window that began before this sheet did has some of its keys in the ledger.
+        found = np.full((len(ids), 4), np.nan) if ends and ends[0] < end else self._stored(ids)
+        if end in ends:
+            near_ids, near = sheet.once(self, lambda: self._entries(sheet, ends))[end]
+            for place, at in enumerate(np.searchsorted(near_ids, ids).tolist()):
+                if at < len(near_ids) and near_ids[at] == ids[place]:
+                    found[place] = near[at]
+        for record in found.tolist():
+            if record[0] == end:
+                numbers = (int(n) if n.is_integer() else n for n in record)
                 return dict(zip(("end", *BOUNDED), numbers, strict=True))
         return None
 
     def keep(self, sheet: Sheet) -> None:
         """Once the rules have seen the sheet. Only the last two windows can still be asked for."""
-        for end in np.unique(sheet.ends[sheet.final])[-2:].tolist():
-            self._unsaved.setdefault(end, []).append(self._entries(sheet, end))
+        if last := self._ends(sheet)[-2:]:
+            entries = sheet.once(self, lambda: self._entries(sheet, last))
+            for end in last:
+                self._unsaved.setdefault(end, []).append(entries[end])
         self._unsaved = dict([*self._unsaved.items()][-2:])
         if sum(len(ids) for some in self._unsaved.values() for ids, _ in some) > _MOST_UNSAVED:
             self.save()
@@ -112,34 +120,41 @@ class Before:
             self._ledger.write(ids, records, int(end) + 2 * self._job.window.step)
         self._unsaved = {}
 
-    def _entries(self, sheet: Sheet, end: float) -> _Entries:
-        """Of that window's finals, in the order of their ids."""
-        rows = np.flatnonzero(sheet.final & (sheet.ends == end) & (sheet.events >= self._least))
-        if self._items is None or not len(rows):
-            ids = sheet.ids[rows]
-            values = self._figures(sheet)[rows] if len(rows) else np.empty((0, 3))
+    def _stored(self, ids: Ids) -> Floats:
+        self.save()
+        return self._ledger.read(ids)
+
+    def _ends(self, sheet: Sheet) -> list[float]:
+        return sheet.once("ends", lambda: np.unique(sheet.ends[sheet.final]).tolist())
+
+    def _entries(self, sheet: Sheet, ends: list[float]) -> dict[float, _Entries]:
+        """Of the finals of the sheet's last windows, each in the order of their ids."""
+        rows = np.flatnonzero(sheet.final & (sheet.ends >= ends[0]) & (sheet.events >= self._least))
+        if self._items is None:
+            parts = [(sheet.ids[rows], rows, self._figures(sheet)[rows])]
         else:
             most = self._bound(sheet, 0)[rows]
             light = (most[:, 2] < _LEAST_LISTED) & self._counts
-            heavy = rows[~light]
-            ids, values = self._listed(self._items(sheet.values.take(heavy)), sheet.ids[heavy])
-            ids = np.concatenate([ids, sheet.ids[rows[light]]])
-            values = np.concatenate([values, (most / self._unit(sheet)[rows])[light]])
+            parts = [(sheet.ids[rows[light]], rows[light], (most / self._unit(sheet)[rows])[light])]
+            if len(heavy := rows[~light]):
+                listed = self._listed(self._items(sheet.values.take(heavy)), sheet.ids[heavy])
+                parts += ((ids, heavy, values) for ids, values in listed)
+        ids, rows, values = map(np.concatenate, zip(*parts, strict=True))
         order: Ints = np.flatnonzero(~np.isnan(values[:, 2]))
         order = order[np.argsort(ids[order])]
-        return ids[order], np.column_stack([np.full(len(order), end), values[order]])
+        order = order[np.argsort(sheet.ends[rows[order]], kind="stable")]
+        ids, records = ids[order], np.column_stack([sheet.ends[rows[order]], values[order]])
+        cuts = pairwise([*np.searchsorted(records[:, 0], ends).tolist(), len(ids)])
+        return {end: (ids[a:b], records[a:b]) for end, (a, b) in zip(ends, cuts, strict=True)}
 
-    def _listed(self, lists: Sheet, keys: Ids) -> _Entries:
-        ids, values = [keys], [self._bound(lists, _KEPT_ITEMS)]
-        values[0][:, 2] = np.fmax(
-            values[0][:, 2], lists.number(f"{self._at}.items.{_KEPT_ITEMS}.upper")
-        )
+    def _listed(self, lists: Sheet, keys: Ids) -> Iterator[_Entries]:
+        unit, rest = self._unit(lists), self._bound(lists, _KEPT_ITEMS)
+        rest[:, 2] = np.fmax(rest[:, 2], lists.number(f"{self._at}.items.{_KEPT_ITEMS}.upper"))
+        yield keys, rest / unit
         for item in (f"{self._at}.items.{place}" for place in range(_KEPT_ITEMS)):
             if (texts := lists.text(f"{item}.item")).lengths.any():
-                ids.append(item_ids(keys, texts))
-                values.append(np.column_stack([lists.number(f"{item}.{name}") for name in BOUNDED]))
-        unit = self._unit(lists)
-        return np.concatenate(ids), np.concatenate([each / unit for each in values])
+                values = np.column_stack([lists.number(f"{item}.{name}") for name in BOUNDED])
+                yield item_ids(keys, texts), values / unit
 
     def _bound(self, sheet: Sheet, place: int) -> Floats:
         """No item from that place on outweighs its estimate plus the bound of the unlisted."""

@@ -44,7 +44,8 @@ def _value(metric: JobMetric, taken: MetricInput, row: int) -> str:
     if taken.items is None:
         return weight
     if isinstance(taken.items, Texts):
-        item = _quoted(taken.items.row(row))
+        cell = taken.items.row(row) or b""
+        item = " with ".join(map(_quoted, cell.split(b"\xff", 1) if metric.paired else [cell]))
     else:
         item = str(float(taken.items[row])).removesuffix(".0")
     return item if metric.weight is None else f"{item}*{weight}"

@@ -16,12 +16,14 @@ FIELDS = {"count": None, "prefixes": "added", "quantiles": "delta"}  # the other
 METRICS = {f"{kind}-{name}": (kind, name, "") for kind in kinds() for name in algorithms(kind)}
 METRICS["moment-third"] = ("moment", "ams", ", order = 3")
 #: Their bytes do not depend on how the stream was split.
-LOSSLESS = ("distinct", "count-exact", "prefixes", "frequency", "moment-ams", "member", "quantiles")
+LOSSLESS = ("distinct", "top-distinct", "count-exact", "prefixes-dyadic", "frequency", "moment-ams")
+LOSSLESS += ("member", "quantiles")
 
 
 def metric_line(name, kind, algorithm, more):
     field = FIELDS.get(kind, "user")
     more += f', field = "{field}"' if field else ""
+    more += ', of = "page"' * (kind == "top-distinct")
     return f'metrics.{name} = {{ kind = "{kind}", algorithm = "{algorithm}"{more} }}'
 
 
@@ -29,13 +31,16 @@ def bounds_held(name, result, edits):
     """Asserts what is certain, and yields whether each probable bound held."""
     kind, users = result["kind"], Counter(edit["user"] for edit in edits)
     sketch = sketches.from_bytes(result["sketch"])
-    assert result.get("total", len(edits)) == len(edits)
+    if kind == "top-distinct":
+        users = Counter(user for user, _ in {(edit["user"], edit["page"]) for edit in edits})
+    else:
+        assert result.get("total", len(edits)) == len(edits)
     if kind in ("distinct", "count", "moment"):
         order = {"distinct": 0, "count": 1}.get(kind, 3 if name == "moment-third" else 2)
         held = result["lower"] <= sum(n**order for n in users.values()) <= result["upper"]
         assert held or result["lower"] < result["upper"]
         yield held
-    elif kind == "top":
+    elif kind in ("top", "top-distinct"):
         assert len(result["items"]) == min(10, len(users))
         rest = [n for user, n in users.items() if user not in dict(sketch.top())]
         held = all(e["lower"] <= users[e["item"]] <= e["upper"] for e in result["items"])
