@@ -37,6 +37,8 @@ def confluent_settings(kafka: Kafka) -> dict[str, Any]:
         "logger": _chatter,
         # Lines wait in memory until the client is polled, which some never are.
         "log_level": 2,
+        # A new client waits half of this before its first request. Retries still double it.
+        "reconnect.backoff.ms": 20,
     }
     if security.encrypted:
         check_certificates(security)

@@ -8,6 +8,7 @@ with Reader(kafka, topic) as reader:
 
 import logging
 import time
+from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple, Self
@@ -29,6 +30,14 @@ _STALL_SECONDS = 30.0
 _REFRESH_SECONDS = 30.0
 #: Records at a poll. It grows after each seek, for a search wants only the first few.
 _FIRST_BATCH, _BATCH = 4, 500
+_HELD_BYTES = 2**21
+#: A seek throws away what was read ahead.
+_SEEKING = {
+    "fetch.wait.max.ms": 5,
+    "max.partition.fetch.bytes": 2**18,
+    "queued.max.messages.kbytes": 256,
+    "fetch.queue.backoff.ms": 1,
+}
 _EARLIEST, _LATEST = -2, -1
 _FORBIDDEN = (KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError.GROUP_AUTHORIZATION_FAILED)
 
@@ -42,6 +51,29 @@ class Record(NamedTuple):
     headers: dict[str, Any]
     #: Epoch milliseconds.
     timestamp: int
+
+
+class _Held:
+    """The last records of a read."""
+
+    def __init__(self, partition: int, start: int, stop: int) -> None:
+        self._partition, self._start, self._stop = partition, start, stop
+        self._records, self._bytes = deque[Record](), 0
+
+    def covers(self, partition: int, start: int, stop: int) -> bool:
+        reached = self._records[-1].offset if self._records else self._start
+        same = (partition, stop) == (self._partition, self._stop)
+        return same and self._start <= start <= reached + _BATCH
+
+    def since(self, start: int) -> list[Record]:
+        return [each for each in self._records if each.offset >= start]
+
+    def add(self, records: list[Record]) -> None:
+        self._records += records
+        self._bytes += sum(len(each.value or b"") for each in records)
+        while self._bytes > _HELD_BYTES or len(self._records) > 4 * _BATCH:
+            dropped = self._records.popleft()
+            self._start, self._bytes = dropped.offset + 1, self._bytes - len(dropped.value or b"")
 
 
 class Reader:
@@ -58,14 +90,15 @@ class Reader:
         self.topic, self._kafka = topic, kafka
         own = {
             "group.id": f"{kafka.app}.reader",  # the client insists on one; it is never joined
-            "fetch.wait.max.ms": 5 if seeks else 250,
+            "fetch.wait.max.ms": 250,
             "isolation.level": "read_committed" if committed else "read_uncommitted",
             "error_cb": Outage(kafka.bootstrap),
         }
-        self._consumer = Consumer(consumer_settings(kafka) | own)
+        self._consumer = Consumer(consumer_settings(kafka) | own | (_SEEKING if seeks else {}))
         #: The offset at which each partition that is still being read stops, if it does.
         self._stops: dict[int, int | None] = {}
         self._batch = _FIRST_BATCH
+        self._held: _Held | None = None
         self._heard = self._refreshed = time.monotonic()
         try:
             self.partitions = self._list_partitions()
@@ -103,7 +136,7 @@ class Reader:
             for p, start in starts.items()
             if stops is None or start < stops[p]
         }
-        self._heard, self._batch = time.monotonic(), _FIRST_BATCH
+        self._heard, self._batch, self._held = time.monotonic(), _FIRST_BATCH, None
         with self._explained():
             self._consumer.assign([TopicPartition(self.topic, p, starts[p]) for p in self._stops])
 
@@ -113,6 +146,7 @@ class Reader:
 
     def poll(self, seconds: float) -> list[Record]:
         """What has come, in each partition's order. It waits so long at most for the first."""
+        self._held = None  # unless `read` gets these records
         with self._explained():
             first = self._consumer.poll(seconds)
             messages = [] if first is None else [first, *self._consumer.consume(self._batch, 0)]
@@ -128,10 +162,20 @@ class Reader:
         return records
 
     def read(self, partition: int, start: int, stop: int) -> Iterator[Record]:
-        """The records at the offsets [start, stop). It may be left unfinished."""
-        self.seek({partition: start}, {partition: stop})
+        """The records at the offsets [start, stop). It may be left unfinished.
+
+        A search ends with many reads near one place, and those are served with no new seek.
+        """
+        held = self._held
+        if not (held and held.covers(partition, start, stop)):
+            self.seek({partition: start}, {partition: stop})
+            held = self._held = _Held(partition, start, stop)
+        yield from held.since(start)
+        self._heard = time.monotonic()
         while not self.finished:
-            yield from self.poll(0.2)
+            held.add(records := self.poll(0.2))
+            self._held = held
+            yield from (each for each in records if each.offset >= start)
 
     def _take(self, message: Message) -> Record | None:
         partition, offset, error = message.partition(), message.offset(), message.error()

@@ -149,8 +149,9 @@ class Finals:
         return low
 
     def _entries(self, partition: int, start: int, stop: int | None = None) -> Iterator[_Entry]:
-        stop = self._ends[partition] if stop is None else stop
-        for record in self._log.read(partition, start, stop):
+        for record in self._log.read(partition, start, self._ends[partition]):
+            if stop is not None and record.offset >= stop:
+                return
             if time.monotonic() > self._deadline:
                 raise StreamappError("The query took too long. Ask for a shorter range.")
             headers = record.headers
