@@ -1,7 +1,9 @@
 """Subscribers and `tail` on topics that a test writes itself."""
 
 import json
+import random
 import threading
+from itertools import islice
 
 import msgpack
 import pytest
@@ -44,6 +46,23 @@ def test_only_committed_records_are_read_and_times_are_sought(real_broker, app):
         assert [record.timestamp for record in reader.read(0, start, end)] == [3000]
         assert reader.at_time(2**50) == {0: end}
     producer.abort_transaction(60)
+
+
+def test_reads_near_each_other_give_what_reads_of_their_own_would(real_broker, app):
+    create_topic(app.bootstrap, app.alerts, 2)
+    for partition in (0, 1):
+        values = (b"%d %d " % (partition, n) * 200 for n in range(6000))
+        produce(app.bootstrap, app.alerts, values, partition=partition)
+    draw, start = random.Random(1), 0
+    with Reader(streamapp.load_config(app.config).kafka, app.alerts, seeks=True) as reader:
+        for _ in range(150):
+            partition, stop = int(draw.random() < 0.1), 3000 if draw.random() < 0.1 else 6000
+            start = abs(start + draw.choice([-2500, -40, -1, 0, 1, 40, 400, 2500])) % 6100
+            count = draw.choice([1, 1, 30, 2500])
+            found = [each.value[:20] for each in islice(reader.read(partition, start, stop), count)]
+            assert found == [
+                (b"%d %d " % (partition, n) * 5)[:20] for n in range(start, stop)[:count]
+            ]
 
 
 def test_tail_steps_over_junk_and_stops_at_a_newer_version(app):
