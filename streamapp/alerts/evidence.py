@@ -125,7 +125,7 @@ class Before:
         return self._ledger.read(ids)
 
     def _ends(self, sheet: Sheet) -> list[float]:
-        return sheet.once("ends", lambda: np.unique(sheet.ends[sheet.final]).tolist())
+        return sheet.once("ends", lambda: [*map(float, np.unique(sheet.ends[sheet.final]))])
 
     def _entries(self, sheet: Sheet, ends: list[float]) -> dict[float, _Entries]:
         """Of the finals of the sheet's last windows, each in the order of their ids."""
