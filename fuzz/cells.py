@@ -24,6 +24,9 @@ METRICS = [
     build_metric("top", None, {"counters": 3, "k": 2}),
     build_metric("top", None, {"k": 20}),
     build_metric("quantiles", None, {"quantiles": [0, 0.3, 1], "error": 0.3, "decades": 2}),
+    build_metric("distinct", "pcsa", {"rows": 64}),
+    build_metric("top-distinct", None, {"pairs": 5, "k": 2}),
+    build_metric("prefixes", "misra-gries", {"counters": 3, "k": 3}),
     build_metric("distinct", "kmv", {"k": 4}),
     build_metric("sample", None, {"k": 2}),
 ]
@@ -50,7 +53,7 @@ def _fed(metric, stream: int, rows: list[tuple[bytes, int]]):
     sketch = metric.new(stream)
     for item, weight in rows:
         try:
-            sketch.update(_item(metric, item), weight)
+            sk.Sketch.update(sketch, _item(metric, item), weight)
         except ValueError:
             continue
         except OverflowError:
@@ -59,6 +62,11 @@ def _fed(metric, stream: int, rows: list[tuple[bytes, int]]):
 
 
 def _item(metric, item: bytes):
+    if metric.kind == "prefixes":
+        form = ("10.{}.0.{}", "2001:db8:{:x}::{:x}", "{}{}")[len(item) % 3]
+        return form.format(1 + sum(item[:1]) % 200, sum(item[1:]) % 256).encode()
+    if metric.kind == "top-distinct":
+        return b"i%d\xff-" % sum(item[:1]) + item
     return struct.unpack(">d", item.ljust(8, b"\0")[:8])[0] if metric.reads == "number" else item
 
 
