@@ -120,11 +120,12 @@ def test_a_rolling_upgrade_and_the_old_commands(arena, old):
 
 
 def as_at_first(messages):
-    """The first release did not say that a metric skipped nothing, and had no evidence."""
+    """The first release had no evidence or ranks, and did not say that nothing was skipped."""
     for message in messages:
         for added in ("over", "severity", "evidence", "link"):
             message.pop(added, None)
         for report in message.get("metrics", {}).values():
+            report.pop("ranked", None)
             if report.get("skipped") == 0:
                 del report["skipped"]
     return messages
