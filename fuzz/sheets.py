@@ -36,7 +36,11 @@ def one_input(data: bytes) -> None:
         whole = sheet.snapshot(1)
     except StreamappError:
         return
-    if msgspec.msgpack.encode(msgspec.msgpack.decode(data)) != data:
+    try:
+        again = msgspec.msgpack.encode(msgspec.msgpack.decode(data))
+    except (ValueError, TypeError, OverflowError):
+        return  # in a field that no snapshot has
+    if again != data:
         return  # a name may come twice
     assert (sheet.final[1], sheet.events[1]) == (whole.final, float(whole.events))
     if isinstance(stored := whole.metrics.get("m", {}).get("sketch"), bytes) and stored:

@@ -258,16 +258,22 @@ cdef class PrefixKernel(Core):
 
     def _read(self, Reader source not None):
         cdef uint64_t head = source.uint((1ULL << 63) + 1)
-        cdef int i
+        cdef int64_t weight = 0
+        cdef int64_t i
         self._skipped = head >> 1
         nodes_read(&self.waiting, LEVELS, source, self.limit, self._total)
         if head & 1:
             self.summarised()
             for i in range(NO_FAMILY):
                 self.summaries.totals[i] = source.uint(self._total)
+                weight = saturated_sum(weight, self.summaries.totals[i])
             for i in range(LEVELS):
-                self.summaries.levels[i].offset = source.uint(self._total)
-                nodes_read(self.summaries.levels + i, i + 1, source, self.counters, self._total)
+                self.summaries.levels[i].offset = source.uint(weight)
+                nodes_read(self.summaries.levels + i, i + 1, source, self.counters, weight)
+        for i in range(self.waiting.count):
+            weight = saturated_sum(weight, self.waiting.at[i].seen)
+        if weight > self._total:
+            corrupt("its prefixes outweigh its total")
 
 
 cdef inline uint8_t *put_decimal(uint8_t *at, uint8_t number, uint8_t end) noexcept:
