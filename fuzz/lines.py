@@ -120,7 +120,7 @@ def check_text(data: bytes) -> None:
 
 def check_syslog(data: bytes) -> None:
     ours = attempt(_SYSLOG.parse, data)
-    line = data.decode(errors="replace")
+    line = data.decode(errors="replace").rstrip(" ")  # we drop a sender's padding
     theirs = attempt(SyslogMessage.parse, line, errors=(ParseError, ValueError))
     # They keep escapes and line ends, and take any priority.
     if not theirs or not line.isascii() or not line.isprintable() or "\\" in line:
