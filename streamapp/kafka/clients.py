@@ -4,9 +4,7 @@ import asyncio
 import logging
 import re
 import ssl
-import time
 from functools import cache
-from itertools import count
 from typing import Any
 
 from confluent_kafka import KafkaError, KafkaException, Producer
@@ -16,7 +14,8 @@ from streamapp.config.security import Security
 from streamapp.errors import ConfigError, StreamappError, Unreachable
 from streamapp.kafka.oauth import tokens_for
 
-_PATIENCE_SECONDS, _LONGEST_ASK_SECONDS = 6.0, 4.0
+#: Each try starts its request anew, and a distant broker needs longer than the first.
+_ASK_SECONDS = (0.5, 1.0, 2.0, 6.0)
 
 #: librdkafka reports every retry. Failures that last reach our code as errors.
 _chatter = logging.getLogger("librdkafka")
@@ -98,22 +97,20 @@ def require_broker(kafka: Kafka) -> None:
 
     The error is `Unreachable` if trying again may help.
     """
-    deadline = time.monotonic() + _PATIENCE_SECONDS
     errors: list[KafkaError] = []
     try:
         probe = Producer(confluent_settings(kafka) | {"error_cb": errors.append})
     except KafkaException as failure:
         raise ConfigError(f"kafka: the client refuses it: {failure.args[0].str()}") from None
-    for attempt in count():
-        try:  # each starts its request anew, and a distant broker needs longer than the first
-            probe.list_topics(timeout=min(0.5 * 2**attempt, _LONGEST_ASK_SECONDS))
+    for seconds in _ASK_SECONDS:
+        try:
+            probe.list_topics(timeout=seconds)
             return
         except KafkaException:
             probe.poll(0)
         for error in errors:
             _raise_if_refused(kafka, error)
-        if time.monotonic() > deadline:
-            raise _unreachable(kafka, errors)
+    raise _unreachable(kafka, errors)
 
 
 def _raise_if_refused(kafka: Kafka, error: KafkaError) -> None:

@@ -137,7 +137,7 @@ def test_a_refusal_is_final_and_names_the_remedy(write_config, listener, keys, r
 
 @pytest.mark.parametrize(("listener", "keys"), [("TLS", {}), ("LOGIN", TRUST)])
 def test_the_wrong_protocol_is_suspected(write_config, monkeypatch, listener, keys):
-    monkeypatch.setattr(clients, "_PATIENCE_SECONDS", 0.5)
+    monkeypatch.setattr(clients, "_ASK_SECONDS", (0.5,))
     with pytest.raises(StreamappError, match=r"set kafka\.tls and kafka\.sasl"):
         require_broker(load_config(write_config(listener, **keys)).kafka)
 

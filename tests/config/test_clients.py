@@ -12,7 +12,7 @@ def kafka(**keys):
 
 
 def test_a_broker_that_is_down_may_come_back(monkeypatch):
-    monkeypatch.setattr(clients, "_PATIENCE_SECONDS", 0.2)
+    monkeypatch.setattr(clients, "_ASK_SECONDS", (0.5,))
     with pytest.raises(Unreachable, match=r"Cannot reach Kafka at 127\.0\.0\.1:"):
         clients.require_broker(kafka())
 
