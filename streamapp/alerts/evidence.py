@@ -94,7 +94,7 @@ class Before:
         # A window that began before this sheet did has some of its keys in the ledger.
         found = np.full((len(ids), 4), np.nan) if ends and ends[0] < end else self._stored(ids)
         if end in ends:
-            near_ids, near = sheet.once(self, lambda: self._entries(sheet, ends))[end]
+            near_ids, near = self._entries(sheet, ends)[end]
             for place, at in enumerate(np.searchsorted(near_ids, ids).tolist()):
                 if at < len(near_ids) and near_ids[at] == ids[place]:
                     found[place] = near[at]
@@ -107,7 +107,7 @@ class Before:
     def keep(self, sheet: Sheet) -> None:
         """Once the rules have seen the sheet. Only the last two windows can still be asked for."""
         if last := self._ends(sheet)[-2:]:
-            entries = sheet.once(self, lambda: self._entries(sheet, last))
+            entries = self._entries(sheet, last)
             for end in last:
                 self._unsaved.setdefault(end, []).append(entries[end])
         self._unsaved = dict([*self._unsaved.items()][-2:])
@@ -129,6 +129,9 @@ class Before:
 
     def _entries(self, sheet: Sheet, ends: list[float]) -> dict[float, _Entries]:
         """Of the finals of the sheet's last windows, each in the order of their ids."""
+        return sheet.once((self, len(ends)), lambda: self._read(sheet, ends))
+
+    def _read(self, sheet: Sheet, ends: list[float]) -> dict[float, _Entries]:
         rows = np.flatnonzero(sheet.final & (sheet.ends >= ends[0]) & (sheet.events >= self._least))
         if self._items is None:
             parts = [(sheet.ids[rows], rows, self._figures(sheet)[rows])]

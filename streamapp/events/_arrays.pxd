@@ -12,6 +12,14 @@ cdef struct Column:
     Py_ssize_t longest
 
 
+cdef struct Node:  # of a `Graph`, as is an Edge
+    int32_t column, first_edge, edges, indexed, role
+
+
+cdef struct Edge:
+    int32_t name, length, node
+
+
 cdef inline void* address(object array, Py_ssize_t itemsize, Py_ssize_t count) except NULL:
     """Good for as long as the caller holds the array."""
     cdef Py_buffer view

@@ -48,6 +48,7 @@ class Cells:
 class Several(NamedTuple):
     #: How many rows of `cells` each record has, in order.
     counts: Ints
+    #: With `unnest`, only the columns under the list's path are filled.
     cells: Cells
 
 

@@ -76,21 +76,32 @@ class Extractor:
         none = Several(np.zeros(len(present), np.int64), Cells.empty(len(cells.starts), 0))
         counts, elements = cells.several or none
         owners = np.repeat(np.arange(len(counts)), np.maximum(counts, 1))
-        inside, spread = counts[owners] > 0, Cells.empty(len(self._paths), len(owners))
-        spread.data = cells.data
-        rows: Any = slice(None) if len(owners) == elements.starts.shape[1] else inside
+        hollow = np.flatnonzero(counts == 0)
+        gaps = np.cumsum(counts)[hollow]
+
+        def of_elements(columns: list[int]) -> Cells:
+            starts, lengths = elements.starts[columns], elements.lengths[columns]
+            if len(gaps):
+                starts, lengths = (
+                    np.insert(starts, gaps, 0, 1),
+                    np.insert(lengths, gaps, MISSING, 1),
+                )
+            return Cells(cells.data, starts, lengths)
+
+        prefix = f"{self._unnest}." if self._unnest else ""
+        spread = of_elements([self._scanned.index(prefix + path) for path in self._paths])
         for column, path in enumerate(self._paths):
             starts, lengths = spread.starts[column], spread.lengths[column]
-            own = self._scanned.index(f"{self._unnest}.{path}") if self._unnest else column
-            starts[rows], lengths[rows] = elements.starts[own], elements.lengths[own]
             if len(lacking := np.flatnonzero(lengths == MISSING)):
                 starts[lacking] = cells.starts[column, owners[lacking]]
                 lengths[lacking] = cells.lengths[column, owners[lacking]]
-            if self._unnest and path.startswith(f"{self._unnest}."):
-                lacks = lengths[rows] == MISSING
-                starts[rows] = np.where(lacks, elements.starts[column], starts[rows])
-                lengths[rows] = np.where(lacks, elements.lengths[column], lengths[rows])
-        empty = ~inside & present[owners] if self._unnest else None
+            if prefix and path.startswith(prefix):  # named from the record's root
+                lacks, named = lengths == MISSING, of_elements([column])
+                starts[lacks], lengths[lacks] = named.starts[0, lacks], named.lengths[0, lacks]
+        empty = None
+        if self._unnest and len(hollow):
+            empty = np.zeros(len(owners), bool)
+            empty[gaps + np.arange(len(gaps))] = present[hollow]
         moved = np.searchsorted(owners, [reject.row for reject in rejects]).tolist()
         rejects = [reject._replace(row=row) for row, reject in zip(moved, rejects, strict=True)]
         return Extracted(spread, rejects, owners, empty)

@@ -1,23 +1,21 @@
 """Many snapshots of one job, with a few fields of each in columns."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
 
-import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
 from sketches.columns import Floats, Texts
 from streamapp.config.model import Job
-from streamapp.config.reading import Limits, Reading
-from streamapp.events.columns import NULL, constant
-from streamapp.events.conversions import joined, numbers_of, one_of
-from streamapp.events.formats.msgpack_maps import TAKE_BYTES, Msgpack
+from streamapp.events.columns import constant
+from streamapp.events.conversions import joined
+from streamapp.events.formats.scanning import Graph
 from streamapp.messages import snapshot as wire
 from streamapp.windows._keys import ids_of_each
+from streamapp.windows._sheets import read_values
 from streamapp.windows.cells import hash_seed
 
 T = TypeVar("T")
@@ -25,8 +23,7 @@ Ids = NDArray[np.uint64]
 Mask = NDArray[np.bool_]
 #: The keys of a window come roughly in the order of their ids. An item's id begins as its key's.
 _ITEM_BITS = np.uint64(2**44 - 1)
-_PLAIN = Reading()
-_is_true, _is_known = one_of([b"true"]), one_of([b"%d" % wire.VERSION])
+_ALWAYS = ("v", "start", "end", "final", "events")
 
 
 class Part(NamedTuple):
@@ -44,9 +41,9 @@ class SheetReader:
 
     def __init__(self, job: Job, paths: Iterable[str]) -> None:
         keys = (f"key.{name}" for name in job.key)
-        named = dict.fromkeys(["v", "start", "end", "final", "events", *keys, *paths])
+        named = dict.fromkeys([*_ALWAYS, *keys, *paths])
         self.job, self.columns = job, {path: at for at, path in enumerate(named)}
-        self.scan = replace(Msgpack(Limits()).scanner([*named]), context=TAKE_BYTES)
+        self.graph = Graph.of([*named])
 
     def __call__(self, values: Texts) -> "Sheet":
         """Raises StreamappError for a value that is no snapshot of this release."""
@@ -57,14 +54,12 @@ class Sheet:
     def __init__(self, reader: SheetReader, values: Texts) -> None:
         self.values, self._job, self._columns = values, reader.job, reader.columns
         self._kept: dict[object, Any] = {}
-        self._cells, left, refused = reader.scan(values)
-        odd = ~_is_known(self.text("v"))
-        odd[[*left.tolist(), *(reject.row for reject in refused)]] = True
-        if rows := np.flatnonzero(odd).tolist():
-            decoded = (msgspec.structs.asdict(self.snapshot(row)) for row in rows)
-            self._cells.put(rows, [_cell(each, at) for each in decoded for at in self._columns])
-        self.events, self.ends = self.number("events"), self.number("end")
-        self.final = _is_true(self.text("final"))
+        self._starts, self._lengths, self._numbers, whole = read_values(values, reader.graph)
+        v, start, self.ends, final, self.events = map(self.number, _ALWAYS)
+        odd = ~whole | (v != wire.VERSION) | np.isnan(start + self.ends + final + self.events)
+        for row in np.flatnonzero(odd).tolist():
+            self.snapshot(row)  # which says what is wrong with it
+        self.final: Mask = final == 1
 
     def __len__(self) -> int:
         return len(self.values.starts)
@@ -73,11 +68,13 @@ class Sheet:
         return wire.decode_either(self.values.row(row) or b"")
 
     def text(self, path: str) -> Texts:
-        return self._cells.column(self._columns[path])
+        at = self._columns[path]
+        return Texts(self.values.data, self._starts[at], self._lengths[at])
 
     def number(self, path: str) -> Floats:
         """NaN where there is none."""
-        return self.once(path, lambda: numbers_of(self.text(path), _PLAIN)[0])
+        found: Floats = self._numbers[self._columns[path]]
+        return found
 
     def once(self, name: object, compute: Callable[[], T]) -> T:
         if name not in self._kept:
@@ -105,19 +102,3 @@ class Sheet:
 
 def item_ids(key_ids: Ids, items: Texts) -> Ids:
     return key_ids ^ (ids_of_each(items, 0) & _ITEM_BITS)
-
-
-def _cell(value: Any, path: str) -> bytes | int:
-    """What the kernel would have found there."""
-    if isinstance(value, list):
-        value = {str(at): each for at, each in enumerate(value)}
-    if not path and isinstance(value, bytes):
-        return value
-    if not path:
-        text = value if isinstance(value, str) else msgspec.json.encode(value).decode()
-        return NULL if value in (None, "") else text.encode()
-    for name, inner in value.items() if isinstance(value, dict) else ():
-        leads = f"{path}.".startswith(f"{name}.")
-        if leads and (found := _cell(inner, path[len(name) + 1 :])) != NULL:
-            return found
-    return NULL

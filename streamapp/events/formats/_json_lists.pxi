@@ -6,7 +6,7 @@ cdef int walk_several(Scan* s, Place p) noexcept:
         return FOREIGN
     if s.unnests or s.depth < 2:
         return LEFT
-    clear_row(s, &s.cells)
+    clear_row(s)
     if p[0] == c'[':
         p = json_events(s, p, 0, 1) if blanks(p + 1)[0] == c'{' else stop(s, LEFT)
     else:
@@ -55,16 +55,18 @@ cdef Place json_event(Scan* s, Place p, int node, int depth) noexcept:
     """An object, into the next row of the elements."""
     cdef Table outer = s.cells
     cdef int64_t visit = s.visit
+    cdef Py_ssize_t i
     if s.elements.row == s.elements.rows or s.out > s.last_out:
         return stop(s, NO_ROOM)
     if depth == 1:
         s.keys_read = 0
-    clear_row(s, &s.elements)
+    for i in range(s.inner_count):
+        clear_cell(&s.elements, s.inner_columns[i])
     s.cells = s.elements
+    s.elements.row += 1
     s.visit = s.last_visit = s.last_visit + 1
     p = json_object(s, p, node, depth)
     s.cells, s.visit = outer, visit
-    s.elements.row += 1
     return stop(s, NO_ROOM) if p != NULL and s.out > s.last_out else p
 
 

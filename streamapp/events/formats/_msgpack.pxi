@@ -4,7 +4,6 @@
 cdef int walk_msgpack(Scan* s, Place p, object context) except -1:
     if not (0x80 <= p[0] <= 0x8F or p[0] == 0xDE or p[0] == 0xDF):
         return FOREIGN
-    s.takes_bytes = context is True
     p = msgpack_value(s, p, 0, 0)
     return s.verdict if p == NULL else DONE if p == s.end else MALFORMED
 
@@ -85,12 +84,11 @@ cdef Place msgpack_value(Scan* s, Place p, int node, int depth) noexcept:
         return stop(s, CUT_OFF) if p != NULL and p > s.end else p
     elif tag == 0xC0 or tag == 0xC2 or tag == 0xC3:
         put_word(s, column, "" if tag == 0xC0 else "true" if tag == 0xC3 else "false")
-    elif 0xC4 <= tag <= 0xC6 and (column < 0 or s.takes_bytes):
+    elif 0xC4 <= tag <= 0xC6 and column < 0:
         size = 1 << (tag & 3)
         length = big_endian(p + 1, size)
         if size + length >= s.end - p:
             return stop(s, CUT_OFF)
-        put(s, column, p + 1 + size, length)
         return p + 1 + size + length
     elif 0xCA <= tag <= 0xD3:
         size = 1 << (tag & 3)

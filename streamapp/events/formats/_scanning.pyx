@@ -15,7 +15,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memchr, memcmp, memcpy, memset, strlen
 
 from streamapp.events._arrays cimport (
-    Column, address, character_bytes, column_of, is_digit, is_utf8
+    Column, Edge, Node, address, character_bytes, column_of, is_digit, is_utf8
 )
 
 cdef enum:  # as in scanning.py
@@ -38,12 +38,6 @@ cdef enum:
     KEYS = 64  # how many of a JSON record's keys are remembered for the next
     GROWTH = 40  # the most by which a cell's text is longer than its value in the record
 
-cdef struct Node:
-    int32_t column, first_edge, edges, indexed, role
-
-cdef struct Edge:
-    int32_t name, length, node
-
 cdef struct Key:  # a JSON key with its colon, of up to 16 bytes
     uint64_t text[2]
     uint64_t mask[2]
@@ -65,8 +59,9 @@ cdef struct Scan:
     uint8_t* last_out  # from here on, no room is left for the rest of this record
     Table cells  # the one being written: that of the records, or that of the elements
     Table elements  # a row for each event of a record that has several
-    Py_ssize_t columns
-    bint unnests, takes_bytes
+    Py_ssize_t columns, inner_count
+    const int32_t* inner_columns  # the only ones that `elements` fills
+    bint unnests
     const uint8_t* end  # of the record
     int depth, verdict
     const int32_t* layout  # what a format must know beyond the record
@@ -125,11 +120,15 @@ cdef inline void keep(Scan* s, int column, Py_ssize_t length) noexcept:
     s.out += length
 
 
-cdef inline void clear_row(Scan* s, const Table* table) noexcept:
+cdef inline void clear_cell(const Table* table, Py_ssize_t column) noexcept:
+    table.starts[column * table.rows + table.row] = 0
+    table.lengths[column * table.rows + table.row] = MISSING
+
+
+cdef inline void clear_row(Scan* s) noexcept:
     cdef Py_ssize_t column
     for column in range(s.columns):
-        table.starts[column * table.rows + table.row] = 0
-        table.lengths[column * table.rows + table.row] = MISSING
+        clear_cell(&s.cells, column)
 
 
 cdef inline void put(Scan* s, int column, const void* text, Py_ssize_t length) noexcept:
@@ -235,6 +234,8 @@ def scan(str format, values, graph, limits, context=None):
     s.edges = <const Edge*>address(graph.edges, 4, 0)
     s.names = <Place>address(graph.names, 1, 0)
     s.visits = <int64_t*>address(visits, 8, nodes)
+    s.inner_count = len(graph.inner_columns)
+    s.inner_columns = <const int32_t*>address(graph.inner_columns, 4, s.inner_count)
     s.columns, s.depth, s.unnests = columns, limits.depth, graph.unnests
     cells, elements = table_of(&s.cells, columns, rows, None), None
     cells[0].fill(0), cells[1].fill(MISSING)
@@ -259,7 +260,7 @@ def scan(str format, values, graph, limits, context=None):
         if s.elements.row - first_element > record_events:
             verdict[row] = LEFT
         if verdict[row] != DONE:
-            clear_row(&s, &s.cells)
+            clear_row(&s)
             if verdict[row] == NO_ROOM and walk == walk_json and s.elements.row == s.elements.rows:
                 length = max(2 * s.elements.rows, source.size // 128 + 16)
                 elements = table_of(&s.elements, columns, length, elements)

@@ -7,8 +7,6 @@ import msgspec
 from streamapp.events.formats import scanning
 from streamapp.events.formats.base import Event, Format, Undecodable
 
-#: The context of a scanner that copies out bytes too, which are no text and so no use to a job.
-TAKE_BYTES = True
 _decode = msgspec.msgpack.Decoder().decode
 #: Every byte but those that can start a map or an array.
 _FLAT = bytes(set(range(256)) - {*range(0x80, 0xA0), *range(0xDC, 0xE0)})

@@ -33,6 +33,8 @@ class Graph(NamedTuple):
     edges: NDArray[np.int32]
     names: bytes
     unnests: bool
+    #: The columns that an element of a list of events can have.
+    inner_columns: NDArray[np.int32]
 
     @classmethod
     def of(cls, paths: Sequence[str], listed: Collection[str] = (), unnest: str = "") -> "Graph":
@@ -63,7 +65,8 @@ class Graph(NamedTuple):
                 edges.append((len(names), len(encoded), node))
                 names += encoded
         arrays = np.array(nodes, np.int32), np.array(edges, np.int32)
-        return cls(len(paths), *arrays, names, bool(unnest))
+        inner = [at for at, path in enumerate(paths) if not unnest or path.startswith(f"{unnest}.")]
+        return cls(len(paths), *arrays, names, bool(unnest), np.array(inner, np.int32))
 
 
 def _indexes(keys: Iterable[str]) -> int:
