@@ -6,6 +6,7 @@ import pytest
 
 from streamapp.config.load import load_config
 from streamapp.errors import ConfigError
+from streamapp.events.computing import arrow
 from streamapp.sql.database import connect
 from tests.events.jobs import NOW, decode, decoder, details, fates, items, records, texts
 
@@ -217,3 +218,24 @@ def test_a_row_that_fails_is_null_alone_in_this_batch_and_the_next():
     reader = decoder({"fields": {"x": "10 // n"}, "metrics": X})
     for numbers, results in (([1, 2], ["10", "5"]), ([5, 0], ["2", None]), ([0, 1], [None, "10"])):
         assert items(reader.decode(records(*({"n": n} for n in numbers)), NOW)[0]) == results
+
+
+@pytest.mark.parametrize(
+    "first",
+    ["a > 1", "a + 1", "a * 2.5", "a / 4", "trim(a)", "hour(a)", "a::DATE", "(a * a) * 2", "NULL"],
+)
+def test_a_later_field_reads_the_text_that_a_metric_would_get(first):
+    values = [1, 2, 2.5, 2**62, "  ", " b ", "2026-03-01", None, {"b": 1}]
+    events = [{"a": a} for a in values]
+    alone = decode(*events, fields={"x": first}, metrics=X)
+    after = decode(*events, fields={"y": first, "z": "'<' || y", "x": "substr(z, 2)"}, metrics=X)
+    assert (items(after), fates(after)) == (items(alone), fates(alone))
+
+
+def test_a_long_chain_of_fields_is_one_query_that_sees_each_new_batch(monkeypatch):
+    asked, columns_of = [], arrow.columns_of
+    monkeypatch.setattr(arrow, "columns_of", lambda result: asked.append(1) or columns_of(result))
+    fields = {f"f{n + 1}": f"left(f{n} || f{n}, 3)" for n in range(60)} | {"x": "upper(f60)"}
+    reader = decoder({"fields": fields, "metrics": X})
+    found = [items(reader.decode(records({"f0": text}), NOW)[0]) for text in ("ab", "c")]
+    assert (found, len(asked)) == ([["ABA"], ["CCC"]], 2)

@@ -46,9 +46,11 @@ class Computer:
 @cache
 def _depth(value: Value) -> int:
     """How many queries must run, one after the other, to give it."""
-    if not isinstance(value, Query | Call):
-        return 0
-    return max(map(_depth, value.operands), default=0) + isinstance(value, Query)
+    if isinstance(value, Query):  # it can share a query with one whose text it reads
+        shares = (isinstance(each.value, Query) and each.form == "text" for each in value.inputs)
+        pairs = zip(value.operands, shares, strict=True)
+        return max((_depth(operand) + (not shared) for operand, shared in pairs), default=1)
+    return max(map(_depth, value.operands), default=0) if isinstance(value, Call) else 0
 
 
 def _tainted(result: Texts, operands: Sequence[Texts]) -> Texts:

@@ -28,13 +28,15 @@ _MOST_FAILURES = 500
 
 
 class Queries:
-    """None of them needs another's result."""
+    """One may read the text that an earlier one gives, and needs no other result of theirs."""
 
     def __init__(self, queries: Sequence[Query], reading: Reading) -> None:
         self.queries, self._reading = queries, reading
-        self._inputs = list(dict.fromkeys(each for query in queries for each in query.inputs))
+        inputs = dict.fromkeys(each for query in queries for each in query.inputs)
+        self._inputs = [each for each in inputs if each.value not in queries]
+        self._passed_on = {each.value: each.name for each in inputs if each.value in queries}
         self._connection = connect(reading.timezone)
-        self._selected = cache(self._select)
+        self._prepared = cache(self._prepare)
         self._failures = 0
         #: TRY costs a quarter more, so it is used only once a row has failed without it.
         self._guarded = False
@@ -92,15 +94,23 @@ class Queries:
             self._connection.register(name, self._tables[types])
         self._tables[types].batch = batch
         try:
-            selected = self._selected(types, self._guarded)
-            return arrow.columns_of(self._connection.sql(f"SELECT {selected} FROM {name}"))
+            return arrow.columns_of(self._prepared(name, types, self._guarded))
         finally:
             self._tables[types].batch = None
 
-    def _select(self, types: tuple[str, ...], guarded: bool) -> str:
+    def _prepare(self, source: str, types: tuple[str, ...], guarded: bool) -> Any:
         columns = {each.name: kind for each, kind in zip(self._inputs, types, strict=True)}
-        outputs = (_output(query.sql, columns, guarded) for query in self.queries)
-        return ", ".join(f"{output} AS r{at}" for at, output in enumerate(outputs))
+        outputs = []
+        for at, query in enumerate(self.queries):
+            name = self._passed_on.get(query)
+            output = _output(query.sql, columns, guarded, as_text=name is not None)
+            if name is not None:
+                # In two steps, or nullif would compute it twice.
+                source = f"(SELECT *, {output} AS text{at} FROM {source})"
+                source = f"(SELECT *, nullif(text{at}, '') AS {name} FROM {source})"
+                columns[name], output = TYPES["text"], f"text{at}"
+            outputs.append(f"{output} AS r{at}")
+        return self._connection.sql(f"SELECT {', '.join(outputs)} FROM {source}")
 
 
 def _array(read: Any, sql_type: str, rows: Any) -> Any:
@@ -115,16 +125,16 @@ def _array(read: Any, sql_type: str, rows: Any) -> Any:
     return arrow.text_array(read.take(rows))
 
 
-def _output(sql: str, columns: dict[str, str], guarded: bool) -> str:
+def _output(sql: str, columns: dict[str, str], guarded: bool, as_text: bool) -> str:
     """It spells a number as a field's is spelled: 1.5, and 2 with no point."""
     try:
         kind = type_of(sql, columns)
     except Mistake:  # a fraction where a function takes a whole number
         return "NULL::VARCHAR"
     x = f"TRY({sql})" if guarded else f"({sql})"
-    if kind == "BOOLEAN":
+    if kind == "BOOLEAN" and not as_text:
         return f"{x}::TINYINT"
-    if kind in ("TINYINT", "SMALLINT", "INTEGER", "BIGINT"):
+    if kind in ("TINYINT", "SMALLINT", "INTEGER", "BIGINT") and not as_text:
         return f"{x}::BIGINT"
     if kind.startswith("DECIMAL") and not kind.endswith(",0)"):
         return f"rtrim(rtrim({x}::VARCHAR, '0'), '.')"
