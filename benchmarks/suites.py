@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 from benchmarks.inputs.clicks import Clicks
 from benchmarks.inputs.edits import Edits
@@ -73,7 +74,10 @@ def suites(events: int, peers: Peers) -> dict[str, list[Target]]:
     }
 
     pcsa, secret = (Case(f"With {job}", replace(clicks(), job=job)) for job in ("pcsa", "secret"))
-    year = Case("A year", clicks(0), history.year, True)
+    years = [
+        Case(f"A year, {n} events a final", clicks(0), partial(history.year, n), True)
+        for n in (4, 20)
+    ]
 
     def with_rollups(plain: Case, most: float) -> Iterator[Target]:
         for job, levels in (("rollups", "1h, 1d and 1mo"), ("short-rollups", "2m, 4m and 8m")):
@@ -130,7 +134,8 @@ def suites(events: int, peers: Peers) -> dict[str, list[Target]]:
         ],
         "rollups": [*with_rollups(ours, 1.1), *with_rollups(shapes["long-tail"], 1.5)],
         "year": [
-            Target(f"A {name} year: {words}", year, f"{name}_{figure}", (), *bound)
+            Target(f"{year.name}, {name}: {words}", year, f"{name}_{figure}", (), *bound)
+            for year in years
             for name in history.RANGES
             for figure, words, bound in (
                 ("speed", "times as fast with rollups", ("at least", 50)),

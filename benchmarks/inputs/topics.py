@@ -32,6 +32,7 @@ def producer_for(bootstrap: str, linger_ms: int, batch: int | None = None) -> Pr
             "enable.idempotence": True,
             "linger.ms": linger_ms,
             "queue.buffering.max.messages": 10 * _CHUNK,
+            "queue.buffering.max.kbytes": 2**22,
             "delivery.report.only.error": True,
             "on_delivery": failed,
             "log_level": 3,

@@ -12,7 +12,7 @@ from streamapp.queries.progress import read_progress
 from tests.support.processes import wait_until
 from tests.support.topics import create_topic, produce
 
-_KEYS, _EVENTS, _HOUR = 100, 4, 3_600_000
+_KEYS, _HOUR = 100, 3_600_000
 #: 2021-01-01, and the hours until the middle of March 2022.
 _START, _HOURS = 1_609_459_200_000, 24 * 440
 #: A calendar year, and one that needs months, days and finals.
@@ -37,7 +37,7 @@ metrics.pages = {{ kind = "top", field = "url" }}
 """
 
 
-def year(trial: Trial, runs: int) -> list[Figures]:
+def year(per_final: int, trial: Trial, runs: int) -> list[Figures]:
     """Bytes are all that crossed the loopback interface meanwhile, with no worker running."""
     plain, rolled = trial.directory / "plain.toml", trial.directory / "rolled.toml"
     plain.write_text(_CONFIG.format(trial=trial, partitions=OWN_PARTITIONS))
@@ -46,7 +46,7 @@ def year(trial: Trial, runs: int) -> list[Figures]:
     events = (
         line % (_START + hour * _HOUR, n % _KEYS, draw.randrange(10**6), draw.paretovariate(1))
         for hour in range(_HOURS)
-        for n in range(_KEYS * _EVENTS)
+        for n in range(_KEYS * per_final)
     )
     create_topic(trial.bootstrap, f"{trial.app}-events", 1)
     produce(trial.bootstrap, f"{trial.app}-events", events)
@@ -61,14 +61,14 @@ def year(trial: Trial, runs: int) -> list[Figures]:
 
     wait_until(has_last_day, 900, every=1)
     trial.stop_all()
-    return [_compared(plain, rolled) for _ in range(runs)]
+    return [_compared(plain, rolled, 365 * 24 * _KEYS * per_final) for _ in range(runs)]
 
 
-def _compared(plain: object, rolled: object) -> Figures:
+def _compared(plain: object, rolled: object, events: int) -> Figures:
     figures = {}
     for name, span in RANGES.items():
         (slow, many, theirs), (fast, few, ours) = _ask(plain, *span), _ask(rolled, *span)
-        if ours != theirs or ours[0] != 365 * 24 * _KEYS * _EVENTS:
+        if ours != theirs or ours[0] != events:
             raise WrongResult(f"the {name} year is {ours} with rollups, and {theirs} without")
         figures |= {f"{name}_speed": slow / fast, f"{name}_bytes": many / few}
         figures |= {f"{name}_seconds": fast, f"{name}_mb": few / 2**20}

@@ -80,13 +80,21 @@ class Reader:
     """For one thread at a time. Every method may block, and raises only StreamappError.
 
     Making one raises MissingTopic if the topic is not there. A seek waits for the fetch in
-    flight, so give `seeks=True` if there will be many.
+    flight, so give `seeks=True` if there will be many. `reached=True` saves the check of the login,
+    where another reader has just passed it.
     """
 
     def __init__(
-        self, kafka: Kafka, topic: str, *, seeks: bool = False, committed: bool = True
+        self,
+        kafka: Kafka,
+        topic: str,
+        *,
+        seeks: bool = False,
+        committed: bool = True,
+        reached: bool = False,
     ) -> None:
-        require_broker(kafka)
+        if not reached:
+            require_broker(kafka)
         self.topic, self._kafka = topic, kafka
         own = {
             "group.id": f"{kafka.app}.reader",  # the client insists on one; it is never joined

@@ -128,7 +128,7 @@ def asking(config: Config, job: Job, seconds: float | None = None) -> Iterator[A
     with ExitStack() as stack:
 
         def opened(topic: str) -> Finals:
-            reader = stack.enter_context(Reader(kafka, topic, seeks=True))
+            reader = stack.enter_context(Reader(kafka, topic, seeks=True, reached=True))
             return Finals(reader, job.name, runs[0].run, deadline)
 
         stores = Stores(opened(kafka.topics.snapshots), lambda: opened(kafka.topics.rollups))

@@ -7,6 +7,7 @@ Partials and other jobs' records lie between them.
 import copy
 import math
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple, Protocol
 
@@ -18,6 +19,7 @@ from streamapp.kafka.reader import Record
 from streamapp.messages.snapshot import Snapshot, parse_kafka_key
 from streamapp.messages.wire import Key
 from streamapp.queries.feed import snapshot_of
+from streamapp.queries.landmarks import Landmarks
 
 #: A final is written after its window's end, unless two workers' clocks differ by more than this.
 _SKEW = 3_600_000
@@ -56,6 +58,7 @@ class Finals:
         self._level = level.encode() or None
         self._beginnings, self._ends = log.beginnings(), log.ends()
         self._times: dict[int, Mapping[int, int]] = {}
+        self._landmarks = defaultdict[tuple[int, bytes | None], Landmarks](Landmarks)
 
     @property
     def partitions(self) -> int:
@@ -127,25 +130,38 @@ class Finals:
                 self._times[moment] = self._log.at_time(moment)
         low = max(low, self._times[end - _SKEW][partition])
         guesses = [self._times[end + _PROMPT][partition], self._times[end][partition] - _FEW]
+        if guesses[0] <= low and self._landmarks[self._run, self._level].guess(end) is not None:
+            guesses = []  # all was written later, as in a backlog, so the times tell nothing
         return self._bisect(partition, low, end, guesses)
 
     def _bisect(self, partition: int, low: int, end: float, guesses: list[int]) -> int:
         """An offset at or shortly before the first final of the run that ends no earlier."""
-        high, goal = self._ends[partition], (self._run, end)
+        beginning, high, goal = self._beginnings[partition], self._ends[partition], (self._run, end)
+        size, marks = high - beginning, self._landmarks[self._run, self._level]
+        # A guess aims early, for reading on is cheaper than a seek. After a miss it aims further
+        # to the other side, so that bad guesses soon give way to halving.
+        margin, side = 2 * _FEW, -1
         while high - low > _FEW or guesses:
-            probe = guesses.pop() if guesses else (low + high) // 2
+            probe = (low + high) // 2
+            if guesses:
+                probe = guesses.pop()
+            elif (place := marks.guess(end)) is not None:
+                aimed = max(low, beginning + round(place * size) + side * margin)
+                probe, margin = aimed if aimed < high and margin < high - low else probe, 4 * margin
             if not low <= probe < high:
                 continue
             for entry in self._entries(partition, probe, high):
+                if entry.final and entry.run == self._run:
+                    marks.note(entry.end, (entry.record.offset - beginning) / size)
                 # No final comes before a partial of its own or an earlier window.
                 if (entry.run, entry.end) < goal:
-                    low = entry.record.offset + 1
+                    low, side = entry.record.offset + 1, 1
                     break
                 if entry.final:
-                    high = probe
+                    high, side = probe, -1
                     break
             else:
-                high = probe
+                high, side = probe, -1
         return low
 
     def _entries(self, partition: int, start: int, stop: int | None = None) -> Iterator[_Entry]:

@@ -68,6 +68,19 @@ def test_a_short_range_reads_little_of_a_long_topic(backlog):
     assert log.reads < 300 < sum(map(len, log.records.values())) / 50
 
 
+@pytest.mark.parametrize("pace", [1, 3])
+def test_a_backlog_is_searched_in_few_steps_at_an_even_pace_or_not(pace):
+    config = config_of()
+    first = finals_of(config, steady(1, "abcdef"))
+    minutes = [n**pace // 1000 ** (pace - 1) + n for n in range(8000)]
+    finals = (replace(f, start=at(m), end=at(m + 1)) for m in minutes for f in first)
+    log = SnapshotLog(config.jobs[0]).publish(finals, at(10**7))
+    asked = random.Random(1).sample(minutes, 20)
+    for minute in asked:
+        assert counts(log.ask(start=at(minute), end=at(minute + 1), all_keys=True)) == {(): 6}
+    assert log.seeks <= 7 * len(asked) * len(log.records)  # halving takes 8 or more
+
+
 def test_only_the_latest_run_counts():
     log = log_of(steady(100) * 3)
     log.run = 4

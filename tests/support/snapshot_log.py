@@ -21,7 +21,7 @@ from streamapp.windows.cells import hash_seed
 class SnapshotLog:
     def __init__(self, job, partitions=3):
         self.job, self.records = job, {p: [] for p in range(partitions)}
-        self.run, self.published, self.reads = 1, None, 0
+        self.run, self.published, self.reads, self.seeks = 1, None, 0, 0
         #: The progress of the runs before this one.
         self.earlier, self._history = [], {}
         self._next = dict.fromkeys(self.records, 0)
@@ -94,7 +94,7 @@ class SnapshotLog:
         }
 
     def read(self, partition, start, stop):
-        held = self.records[partition]
+        held, self.seeks = self.records[partition], self.seeks + 1
         for record in held[bisect_left(held, start, key=lambda record: record.offset) :]:
             if record.offset >= stop:
                 break
