@@ -15,6 +15,7 @@ from streamapp.config.cluster import Kafka, check_topic_name
 from streamapp.config.load import DEFAULT_BOOTSTRAP
 from streamapp.config.reading import Limits, Reading, Registry
 from streamapp.drafting.draft import draft, slug
+from streamapp.drafting.parsing import with_pattern
 from streamapp.drafting.sample import Sample, sample_file, sample_topic
 from streamapp.errors import ConfigError
 from streamapp.events.files.hints import Hints
@@ -60,6 +61,7 @@ def command(
     else:
         raise ConfigError("give a FILE of events, or --topic")
 
+    sample = with_pattern(sample)
     if sample.skipped:
         say(f"Warning: {sample.skipped:,} of the records could not be read as events.")
     text = draft(sample, topic, kafka, registry, time, say).encode()

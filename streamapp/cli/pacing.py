@@ -2,7 +2,6 @@
 
 import time
 from dataclasses import replace
-from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 from streamapp.config.model import Job, Window
 from streamapp.config.reading import Limits, Reading
 from streamapp.drafting.outline import outline
+from streamapp.drafting.parsing import with_pattern
 from streamapp.drafting.sample import sample_file
 from streamapp.events.batch import NO_TIME, Records
 from streamapp.events.decoder import Decoder
@@ -21,12 +21,11 @@ class Pace:
         self, speed: float, name: str, first: Records, reading: Reading, field: str | None
     ) -> None:
         """Finds the time in the `first` batch, as `init` does."""
-        found = outline(sample_file(name, [first], reading), field)
+        found = outline(with_pattern(sample_file(name, [first], reading)), field)
         clock = found.clock
         assert clock is not None
-        parse = {name: Reading(format=cast(Any, format)) for name, format in found.parse.items()}
         job = Job("replay", "", Window(1, 1), (), clock.source, reading=clock.reading)
-        job = replace(job, unnest=found.unnest, parse=parse)
+        job = replace(job, unnest=found.unnest, parse=found.parse)
         self._decoder, self._speed = Decoder([job], Limits()), speed
         self._origin: tuple[int, float] | None = None
 

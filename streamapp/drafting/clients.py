@@ -9,6 +9,8 @@ from sketches.columns import Texts
 from streamapp.drafting.fields import Field
 from streamapp.drafting.sql_text import column
 from streamapp.events.addresses import address
+from streamapp.events.formats.base import Event
+from streamapp.events.paths import getter
 
 _FORWARDED = re.compile(r"forwarded(for)?$|xff$|realip$|connectingip$|trueclientip$").search
 _PEER_WORDS = {"ip", "remote", "client", "peer", "clientip"}
@@ -39,7 +41,7 @@ def computed_addresses(fields: Sequence[Field], respelled: Collection[str]) -> l
         return Field(name, texts)
 
     found = []
-    forwarded = [field for field in spelled if _FORWARDED("".join(field.words))]
+    forwarded = [field for field in spelled if _is_forwarded(field)]
     peers = [f for f in spelled if f not in forwarded and _PEER_WORDS.intersection(f.words)]
     for header, peer in ((header, peer) for header in forwarded for peer in peers):
         if _is_proxy(spelled[peer], spelled[header]):
@@ -53,6 +55,21 @@ def computed_addresses(fields: Sequence[Field], respelled: Collection[str]) -> l
             name, sql = "_".join([*field.words, "address"]), f"address({column(field.name)})"
             found.append(Computed(new(name, texts), sql, "one spelling, with no port", (field,)))
     return found
+
+
+def are_addresses(texts: list[str]) -> bool:
+    return _addresses(Field("", texts)) is not None
+
+
+def first_forwarded(events: Sequence[Event], lists: Sequence[str]) -> list[Field]:
+    """The first values of the proxies' headers, from a server that logs headers as lists."""
+    paths = (f"{path}.0" for path in lists)
+    fields = (Field(path, [getter(path)(event) for event in events]) for path in paths)
+    return [field for field in fields if _is_forwarded(field)]
+
+
+def _is_forwarded(field: Field) -> bool:
+    return bool(_FORWARDED("".join(field.words).removesuffix("0")))
 
 
 def _addresses(field: Field) -> list[str | None] | None:

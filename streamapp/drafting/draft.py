@@ -10,8 +10,8 @@ from streamapp.config.cluster import Kafka
 from streamapp.config.reading import Registry
 from streamapp.config.units import show_duration
 from streamapp.drafting import timing
-from streamapp.drafting.clients import Computed, computed_addresses
-from streamapp.drafting.extras import money, value_lists
+from streamapp.drafting.clients import Computed, computed_addresses, first_forwarded
+from streamapp.drafting.extras import money, sampled_bytes, value_lists
 from streamapp.drafting.fields import Field, Roles, choose_roles
 from streamapp.drafting.outline import outline
 from streamapp.drafting.sample import Sample
@@ -35,15 +35,25 @@ def draft(
     assert times is not None
     taken = (clock.field.name, *clock.field.parts) if clock else ()
     others = [field for field in fields if field.name not in taken]
-    computed = computed_addresses(others, ["ip"] if sample.reading.format == "access-log" else [])
+    lists = [path for path in value_lists(sample.events) if path not in taken]
+    headers = first_forwarded(sample.events, lists)
+    respelled = ["ip"] if sample.reading.format == "access-log" else []
+    computed = computed_addresses([*others, *headers], respelled)
     for each in computed:
         others = [each.field, *(field for field in others if field not in each.sources)]
     roles = _roles(others, sample.reading.format, wrapped=bool(unnest or parse or computed))
     for field in dict.fromkeys(filter(None, roles)):
         if twins := twins_warning(field.name, field.counts):
             warn(f"Warning: {twins}")
-    lists = [path for path in value_lists(sample.events) if path not in taken]
     extras = _extras(lists, others if unnest or parse else [])
+    shown = [each for each in computed if each.field in roles]
+    if roles.address and (octets := sampled_bytes(others)):
+        shown.append(octets)
+        weighed = {"kind": "top", "field": roles.address.name, "weight": octets.field.name}
+        extras["traffic"] = weighed | {"k": 10}
+    parts = {
+        name: {"pattern": its.pattern} if its.pattern else its.format for name, its in parse.items()
+    }
     size = timing.window_size(times)
     names = ", ".join(field.name for field in fields[:_LISTED_FIELDS])
     more = f" and {len(fields) - _LISTED_FIELDS} more" if len(fields) > _LISTED_FIELDS else ""
@@ -58,12 +68,12 @@ def draft(
         entry("topic", topic),
         *settings(clock.reading if clock else sample.reading),
         *([entry("unnest", unnest, "each element is an event")] if unnest else []),
-        *([entry("parse", parse, "text that holds more fields")] if parse else []),
+        *([entry("parse", parts, "text that holds more fields")] if parse else []),
         entry("time", clock.source) if clock else remark("time: the Kafka record's timestamp"),
         _key(roles.key),
         _window(size, timing.disorder(times, sample.partitions)),
         "",
-        *_computed([each for each in computed if each.field in roles]),
+        *_computed(shown),
         *_metrics_and_alerts(roles, extras, times, size),
     ]
     return "\n".join(lines)

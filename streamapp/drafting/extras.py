@@ -1,15 +1,20 @@
-"""Metrics for what only nested events have: lists of values, and the sums of their amounts."""
+"""Metrics for what only some events have: lists of values, amounts, and sampled traffic."""
 
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import product
 
+from streamapp.drafting.clients import Computed
 from streamapp.drafting.fields import Field
+from streamapp.drafting.sql_text import column
 from streamapp.events.formats.base import Event
 from streamapp.events.paths import leaves
 
 _MONEY_WORDS = "revenue amount total price cost fee"
 _AMOUNT = re.compile(r"-?[0-9]{1,12}(?:\.([0-9]{1,6}))?").fullmatch
+_SIZE = re.compile(r"(?:in|num)?(?:bytes|octets)(?:in)?|octetdeltacount").fullmatch
+_RATE = re.compile(r"sampl(?:e|ing)(?:rate|interval)$").search
 _MOST_LISTS = 3
 
 
@@ -30,4 +35,18 @@ def money(fields: Sequence[Field]) -> tuple[Field, int] | None:
         if field.hint(_MONEY_WORDS) and all(found := list(map(_AMOUNT, field.counts))):
             # Later amounts may have cents, though none in the sample has.
             return field, max(2, *(len(each[1] or "") for each in found if each))
+    return None
+
+
+def sampled_bytes(fields: Sequence[Field]) -> Computed | None:
+    """A router that samples one packet in so many reports only that packet's bytes."""
+    whole = [each for each in fields if each.share > 0.9 and all(map(str.isdecimal, each.counts))]
+    sizes = (each for each in whole if _SIZE(each.name.split(".")[-1].lower().replace("_", "")))
+    rates = (
+        each for each in whole if _RATE("".join(each.words)) and max(map(int, each.counts)) > 1
+    )
+    for size, rate in product(sizes, rates):
+        # A rate of 0 says that a flow was not sampled.
+        sql = f"{column(size.name)} * greatest({column(rate.name)}, 1)"
+        return Computed(Field("estimated_bytes", size.texts), sql, "the traffic is sampled", ())
     return None

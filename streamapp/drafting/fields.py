@@ -12,7 +12,9 @@ from streamapp.events.values import text_of
 
 #: Words in a field's name that tell its part, the most telling first.
 _KEY_WORDS = "site channel tenant host service app store shop region country category type"
-_WHO_WORDS = "user uid visitor customer account username author email device session client ip"
+_WHO_WORDS = (
+    "user uid visitor customer account username author anonymous email device session client ip"
+)
 _WHAT_WORDS = "path url uri page product item sku query title article endpoint name"
 _MOST_FIELDS = 500
 _MOST_KEYS = 200

@@ -3,6 +3,7 @@
 from contextlib import suppress
 from typing import NamedTuple
 
+from streamapp.config.reading import Reading
 from streamapp.drafting.fields import Field, fields_of
 from streamapp.drafting.parsing import parsed
 from streamapp.drafting.sample import Sample
@@ -23,7 +24,7 @@ class Outline(NamedTuple):
     #: With its events after `unnest` and `parse`.
     sample: Sample
     unnest: str | None
-    parse: dict[str, str]
+    parse: dict[str, Reading]
     fields: list[Field]
     clock: Clock | None
 
@@ -34,6 +35,8 @@ def outline(sample: Sample, time: str | None) -> Outline:
     events, parse = parsed(sample.events)
     sample = sample._replace(events=events)
     fields = [field for field in fields_of(events) if field.name not in parse]
+    if any(field.name.startswith("payload.") for field in fields):  # Kafka Connect's envelope
+        fields = [field for field in fields if not field.name.startswith("schema.")]
     clock = None if time else _likely_clock(sample, fields, own, parse)
     optional = sample.stamps is not None
     clock = clock or require_clock(fields, sample.reading, time, optional, sample.date_format)
@@ -41,13 +44,13 @@ def outline(sample: Sample, time: str | None) -> Outline:
 
 
 def _likely_clock(
-    sample: Sample, fields: list[Field], own: set[str], parse: dict[str, str]
+    sample: Sample, fields: list[Field], own: set[str], parse: dict[str, Reading]
 ) -> Clock | None:
     """A known field, an element's own time, or one that does not depend on `parse`."""
     shares, usual = {field.name: field.share for field in fields}, sample.reading.usual_time
     known = [",".join(usual) if isinstance(usual, tuple) else usual]
     known += [time for mark, time in _KNOWN_TIMES.items() if mark in shares]
-    requests = (f"{name}.time" for name, format in parse.items() if format == "access-log")
+    requests = (f"{name}.time" for name, its in parse.items() if its.format == "access-log")
     known += [name for name in requests if shares.get(name) == 1]
     tries = [(fields, name) for name in known if name and shares.get(name, 1) >= 0.5]
     outer = [f for f in fields if not f.name.startswith(tuple(f"{name}." for name in parse))]

@@ -1,14 +1,20 @@
 """The text fields of a sample that hold more fields."""
 
+import re
 from contextlib import suppress
-from typing import Any
+from dataclasses import replace
+from random import Random
+from typing import Any, TypeVar
 
 from streamapp.config.reading import Limits, Reading
-from streamapp.events.files.forms import form_of
+from streamapp.drafting.patterns import pattern_for
+from streamapp.drafting.sample import Sample
+from streamapp.events.files.forms import STAMP, form_of
 from streamapp.events.formats import open_format
 from streamapp.events.formats.base import Event, Format, Undecodable
 from streamapp.events.paths import getter, leaves, replaced
 
+T = TypeVar("T")
 _FORMATS: dict[str, Any] = {
     "json-lines": "json",
     "json-documents": "json",
@@ -16,25 +22,25 @@ _FORMATS: dict[str, Any] = {
     "access-log": "access-log",
     "syslog": "syslog",
 }
-_TRIAL = 200
+_TRIAL, _LONGEST = 200, 10_000
 #: As in a container's log line, which is syslog, whose message is JSON.
 _DEEPEST = 3
 
 
-def parsed(events: list[Event]) -> tuple[list[Event], dict[str, str]]:
+def parsed(events: list[Event]) -> tuple[list[Event], dict[str, Reading]]:
     """The events as a job with the returned `parse` has them."""
-    parse: dict[str, str] = {}
+    parse: dict[str, Reading] = {}
     for _ in range(_DEEPEST):
         texts: dict[str, list[str]] = {}
-        for event in events[:: max(1, len(events) // _TRIAL)]:
+        for event in _some(events):
             for path, value in leaves(event):
                 if isinstance(value, str) and value.strip() and path.strip() and path not in parse:
                     texts.setdefault(path, []).append(value)
-        found = {path: name for path, its in texts.items() if (name := _format_of(its))}
+        found = {path: each for path, its in texts.items() if (each := _reading_of(its))}
         if not found:
             break
-        for path, name in found.items():
-            format, get = _opened(name), getter(path)
+        for path, reading in found.items():
+            format, get = _opened(reading), getter(path)
             events = [
                 replaced(event, path, inner) if (inner := _inner(format, get(event))) else event
                 for event in events
@@ -43,16 +49,44 @@ def parsed(events: list[Event]) -> tuple[list[Event], dict[str, str]]:
     return events, parse
 
 
-def _format_of(texts: list[str]) -> str | None:
-    lines = "\n".join(" ".join(text[:10_000].splitlines()) for text in texts)
+def with_pattern(sample: Sample) -> Sample:
+    """A sample of plain lines, as a job with the drafted `pattern` has it."""
+    if sample.reading.format != "text" or sample.reading.pattern:
+        return sample
+    lines = [event["message"] or "" for event in sample.events]
+    timed = [line[:_LONGEST] for line in _some(lines) if re.search(STAMP, line)]  # no stack traces
+    pattern = pattern_for(timed, _format_of, needed=True)
+    if pattern is None:
+        return sample
+    format = _opened(reading := replace(sample.reading, pattern=pattern))
+    events = {row: event for row, line in enumerate(lines) if (event := _inner(format, line))}
+    skipped = sample.skipped + len(lines) - len(events)
+    return sample.of_rows([*events], [*events.values()])._replace(reading=reading, skipped=skipped)
+
+
+def _some(rows: list[T]) -> list[T]:
+    """Not at even steps, for logs may repeat themselves at those."""
+    return Random(0).sample(rows, _TRIAL) if len(rows) > _TRIAL else rows
+
+
+def _reading_of(texts: list[str]) -> Reading | None:
+    if name := _format_of(texts):
+        return Reading(format=name)
+    spaced = any(" " in text for text in texts)
+    pattern = spaced and pattern_for([text[:_LONGEST] for text in texts], _format_of)
+    return Reading(format="text", pattern=pattern) if pattern else None
+
+
+def _format_of(texts: list[str]) -> Any:
+    lines = "\n".join(" ".join(text[:_LONGEST].splitlines()) for text in texts)
     if (name := _FORMATS.get(form_of(lines.encode(errors="replace")))) is None:
         return None
-    format = _opened(name)
+    format = _opened(Reading(format=name))
     return name if sum(bool(_inner(format, text)) for text in texts) * 3 >= len(texts) else None
 
 
-def _opened(name: Any) -> Format:
-    return open_format(Reading(format=name), Limits(), None)
+def _opened(reading: Reading) -> Format:
+    return open_format(reading, Limits(), None)
 
 
 def _inner(format: Format, text: Any) -> Event | None:

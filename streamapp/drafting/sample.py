@@ -34,6 +34,11 @@ class Sample(NamedTuple):
     #: The `time_format` that a field's dates prove in the whole file.
     date_format: Callable[[str, Reading], str | None] | None = None
 
+    def of_rows(self, rows: list[int], events: list[Event]) -> "Sample":
+        """With those events, which came of the ones in these rows."""
+        stamps = None if self.stamps is None else self.stamps[rows]
+        return self._replace(events=events, partitions=self.partitions[rows], stamps=stamps)
+
 
 def sample_file(name: str, batches: Iterable[Records], reading: Reading) -> Sample:
     events: list[Event] = []

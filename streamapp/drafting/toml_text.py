@@ -48,6 +48,8 @@ def _value(value: Any) -> str:
 
 
 def _quoted(text: str) -> str:
+    if "\\" in text and "'" not in text and text.isprintable():  # as a pattern is best read
+        return f"'{text}'"
     return '"' + "".join(map(_escaped, text)) + '"'
 
 

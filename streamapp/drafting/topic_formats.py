@@ -6,7 +6,7 @@ from typing import Any
 
 from streamapp.config.reading import Limits, Reading, Registry
 from streamapp.events.batch import Records
-from streamapp.events.files.forms import form_of
+from streamapp.events.files.forms import are_stamped, form_of
 from streamapp.events.files.w3c_lines import first_fields
 from streamapp.events.sample import sample_events
 
@@ -33,10 +33,12 @@ def fitting_reading(
         # With nothing to go by, errors speak of JSON.
         return len(events), not events and option.format == "json"
 
-    return max(options, key=fit)
+    best = max(options, key=fit)
+    is_other_log = fit(best)[0] * 2 < len(trial) and are_stamped(b"\n".join(trial))
+    return replace(reading, format="text") if is_other_log and not reading.columns else best
 
 
 def w3c_columns(values: Sequence[bytes]) -> tuple[str, ...]:
     """Those of the last #Fields: line, if there is one."""
-    lines = (value for value in reversed(values) if value.startswith(b"#Fields:"))
+    lines = (value for value in reversed(values) if value.startswith((b"#Fields:", b"#fields\t")))
     return first_fields(next(lines, b"") + b"\n")

@@ -28,9 +28,7 @@ def unnested(sample: Sample) -> tuple[Sample, str | None, set[str]]:
             events.append({**root, **element})
             owners.append(row)
             own.update(map(str, element))
-    stamps = None if sample.stamps is None else sample.stamps[owners]
-    sample = sample._replace(events=events, partitions=sample.partitions[owners], stamps=stamps)
-    return sample, ".".join(path), own
+    return sample.of_rows(owners, events), ".".join(path), own
 
 
 def _list_of_events(records: list[Event], reading: Reading, top: bool) -> list[str] | None:

@@ -1,45 +1,18 @@
 """What `init` finds inside records. Each draft is also run."""
 
 import json
-import tomllib
-from collections import Counter
 
 import pytest
 
 from streamapp.config.reading import Reading
 from streamapp.drafting.topic_formats import fitting_reading
-from tests.config.commands import call, messages
-from tests.events.files.forms import json_lines
+from tests.config.commands import items
 
 T0 = 1_772_366_400
 REQUEST = '{} - - [01/Mar/2026:12:00:05 +0000] "GET /a HTTP/1.1" 200 1 "-" "curl/8" "{}"'
 SYSLOG = "Mar  1 12:00:05 web sshd[7]: user=ann rhost=192.0.2.1"
 IIS = "#Fields: date time c-ip cs(User-Agent)\n2026-03-01 12:00:05 192.0.2.1 curl\n"
 EXPORT = {"resourceLogs": [{"scopeLogs": [{"logRecords": [{"timeUnixNano": f"{T0}000000000"}]}]}]}
-
-
-@pytest.fixture
-def drafted(tmp_path):
-    def drafted(data):
-        (path := tmp_path / "events").write_bytes(
-            data.encode() if isinstance(data, str) else json_lines(data).encode()
-        )
-        result = call("init", path)
-        assert result.exit_code == 0, result.stderr
-        (tmp_path / "app.toml").write_text(result.stdout)
-        ran = call("run", tmp_path / "app.toml", path)
-        assert "0 filtered, 0 rejected" in ran.stderr
-        assert "Warning" not in ran.stderr
-        return tomllib.loads(result.stdout)["jobs"][0], messages(ran)
-
-    return drafted
-
-
-def items(finals, metric):
-    counts = Counter()
-    for each in (each for final in finals for each in final["metrics"][metric]["items"]):
-        counts[each["item"]] += each["estimate"]
-    return counts
 
 
 @pytest.mark.parametrize(

@@ -25,6 +25,10 @@ _PLAIN_NAME = re.compile(r"[A-Za-z_][\w.()-]*")
 Rows = dict[int, list[str]]
 
 
+class NoHeader(ConfigError):
+    """Nothing names the columns, so it may be no table at all."""
+
+
 class Layout(NamedTuple):
     delimiter: str
     columns: tuple[str, ...]
@@ -82,10 +86,10 @@ def _find_header(rows: Rows, delimiter: str, hints: Hints, name: str) -> Layout:
     if reading.columns and (line is None or not names & set(map(folded, rows[line]))):
         return Layout(delimiter, reading.columns, min(rows, default=1))
     if line is None:
-        raise ConfigError(
-            f"{name} is not JSON or an access log, and as CSV it has no header row. Name its "
-            'columns, as in columns = ["time", "user"] in the job, or --columns time,user for '
-            "init and replay"
+        raise NoHeader(
+            f"{name} is not JSON or a log of a known form, and as CSV it has no header row. Name "
+            'its columns, as in columns = ["time", "user"] in the job, or --columns time,user for '
+            'init and replay. For a log, give the job format = "text" and a `pattern`'
         )
     columns = _named(rows[line])
     for column in columns:

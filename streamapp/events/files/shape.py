@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from streamapp.config.reading import Reading
 from streamapp.errors import ConfigError
-from streamapp.events.files.csv_layout import Layout, find_layout
-from streamapp.events.files.forms import Form, form_of, is_otlp_json
+from streamapp.events.files.csv_layout import Layout, NoHeader, find_layout
+from streamapp.events.files.forms import Form, are_stamped, form_of, is_otlp_json
 from streamapp.events.files.hints import Hints, is_believed
 from streamapp.events.files.w3c_lines import first_fields
 
@@ -55,7 +55,12 @@ def shape_of(head: bytes, hints: Hints, name: str) -> Shape:
             "or run them apart"
         )
     if form == "csv":
-        layout = find_layout(head, hints, name)
+        try:
+            layout = find_layout(head, hints, name)
+        except NoHeader:
+            if hints.of_jobs or as_csv or not are_stamped(head):
+                raise
+            return Shape("text", "text")
         return Shape(form, "csv", layout.columns, layout)
     if form == "w3c":
         if not (columns := first_fields(head) or hints.reading.columns):

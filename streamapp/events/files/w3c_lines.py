@@ -1,4 +1,7 @@
-"""A W3C extended log: lines of values, under `#Fields:` lines that name them."""
+"""A W3C extended log: lines of values, under `#Fields:` lines that name them.
+
+Zeek's logs differ only in that a tab takes the place of the colon.
+"""
 
 import re
 from collections.abc import Callable, Iterator
@@ -11,7 +14,7 @@ from streamapp.events.batch import Records
 from streamapp.events.columns import picked
 from streamapp.events.files.lines import records_at
 
-_FIELDS = re.compile(rb"#\s*Fields:(.*)", re.IGNORECASE).match
+_FIELDS = re.compile(rb"#\s*Fields[:\t](.*)", re.IGNORECASE).match
 _DIRECTIVES = re.compile(rb"(?:\s*#.*\n)*").match
 _VALUES = re.compile(rb'"(?:[^"]++|"")*+"(?= |\Z)|[^ ]++').findall
 

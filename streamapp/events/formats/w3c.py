@@ -1,4 +1,4 @@
-"""Lines of the W3C extended log format, as IIS and CloudFront write it."""
+"""Lines of the W3C extended log format, as IIS, CloudFront and Zeek write it."""
 
 import re
 
@@ -9,6 +9,7 @@ from streamapp.events.formats.lines import SEVERAL_LINES, LineFormat
 from streamapp.events.values import shown
 
 _VALUES = re.compile(r'"((?:[^"]++|"")*+)"(?= |\Z)|([^ ]++)').findall
+_FIELDS = re.compile(r"#\s*fields *[:\t](.*)", re.IGNORECASE).match
 
 
 class W3c(LineFormat):
@@ -26,9 +27,8 @@ class W3c(LineFormat):
         if "\n" in line:
             raise Undecodable(SEVERAL_LINES)
         if line.startswith("#"):
-            directive, _, names = line[1:].partition(":")
-            if directive.strip().lower() == "fields":
-                self._check_fields(names.split())
+            if named := _FIELDS(line):
+                self._check_fields(named[1].split())
             return []
         values = self._values(line)
         if len(values) != len(self._columns):
