@@ -27,6 +27,10 @@ def period(text: object, week_start: str = "monday") -> Window:
         size = int(found[1]) * (MONTH if found[2] == "mo" else 7 * DAY)
         days = _WEEKDAYS.index(week_start) if found[2] == "w" else None
         window = Window(size, size, months=found[2] == "mo", weekday=days)
+    elif re.fullmatch(" *[0-9]+ *(M|W|[yY]|(week|month|year)s?) *", str(text)):
+        raise ValueError(
+            f'{text!r} is not a duration; a week is "1w", a month "1mo", a year "12mo"'
+        )
     else:
         window = Window(size := parse_duration(text), size)
     if not size:

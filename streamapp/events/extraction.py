@@ -13,7 +13,7 @@ from streamapp.events.columns import MISSING, NULL, UNUSABLE, Cells, Several, pi
 from streamapp.events.formats.base import Format, TooLarge, Undecodable
 from streamapp.events.formats.scanning import Graph, Scanner
 from streamapp.events.lists import list_text, rows_in
-from streamapp.events.paths import ABSENT
+from streamapp.events.paths import ABSENT, starts_with_index
 from streamapp.events.splitting import Empty, Splitter
 from streamapp.events.values import text_of
 
@@ -43,7 +43,8 @@ class Extractor:
         fast: bool,
     ) -> None:
         self._format, self._paths, self._unnest = format, list(paths), unnest
-        bare = unnest in paths or bool(functions)
+        in_rows = bool(unnest) and any(map(starts_with_index, paths))
+        bare = unnest in paths or bool(functions) or in_rows
         self.splitter = splitter = Splitter(format, unnest, bare)
         # Functions come last, for they may change the event.
         self._getters = [(splitter.getter(path, kept), kept) for path, kept in paths.items()]

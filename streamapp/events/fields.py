@@ -24,10 +24,12 @@ from streamapp.events.columns import (
 )
 from streamapp.events.extraction import Extracted, Extractor
 from streamapp.events.formats.base import Format, Undecodable
+from streamapp.events.formats.json_objects import Json
 from streamapp.events.lists import Listed, without_lists, without_stars
 from streamapp.events.paths import ABSENT, getter, replaced
 from streamapp.events.splitting import Empty
 from streamapp.events.values import NOT_SINGLE, text_of
+from streamapp.events.written_lists import as_records, within_list
 
 _KEY, _TOPIC, _HEADER = "$key", "$topic", "$header."
 
@@ -51,6 +53,16 @@ class Fields(NamedTuple):
     empty: NDArray[np.bool_] | None = None
 
 
+class _Inner(NamedTuple):
+    """What reads a parsed field."""
+
+    name: str
+    reader: "FieldReader"
+    #: What is wanted of the record, and the same as the reader names it.
+    wanted: dict[Wanted, Wanted]
+    is_list: bool = False
+
+
 class FieldReader:
     """`parse` has the format of each text field that holds more fields.
 
@@ -67,8 +79,8 @@ class FieldReader:
     ) -> None:
         self.format, self._parse = format, dict(sorted((parse or {}).items()))
         self._wanted = {each: _source(each) for each in wanted}
-        self._inner = dict(self._inner_readers(fast))
-        self._wanted |= {name: name for name in self._inner}
+        self._inner = list(self._inner_readers(fast))
+        self._wanted |= {inner.name: inner.name for inner in self._inner}
         paths: dict[str, bool] = {}
         self._names: dict[Wanted, Source] = {}
         for each, source in self._wanted.items():
@@ -86,8 +98,8 @@ class FieldReader:
         cells, rejects, owners, empty = found = self._extractor.read(records.values)
         rejects.sort(key=itemgetter(0))
         columns = {each: self._column(each, found, records, topic) for each in self._wanted}
-        for name, (reader, inside) in self._inner.items():
-            parsed = reader.read_texts(columns[name])
+        for name, reader, inside, is_list in self._inner:
+            parsed = reader.read_texts(as_records(columns[name]) if is_list else columns[name])
             columns |= {each: either(parsed[part], columns[each]) for each, part in inside.items()}
 
         def faults(wanted: Wanted, rows: Ints) -> list[str]:
@@ -108,25 +120,36 @@ class FieldReader:
             column.lengths[several] = MISSING
         return columns
 
+    def is_parsed(self, path: str) -> bool:
+        """Whether it names a text that is parsed, or lies in one."""
+        return any(f"{path}.".startswith(f"{name}.") for name in self._parse)
+
     def events(self, data: bytes) -> list[Any]:
         """A record's events, as functions are given them. Raises Undecodable."""
         found = self._extractor.splitter.events(data)
         return [self._whole(event) for event in found if not isinstance(event, Undecodable)]
 
-    def _inner_readers(
-        self, fast: bool
-    ) -> Iterator[tuple[str, tuple["FieldReader", dict[Wanted, Wanted]]]]:
-        """For each outermost parsed field: its reader, and what is wanted of that."""
+    def _inner_readers(self, fast: bool) -> Iterator[_Inner]:
+        """Of the outermost parsed fields."""
         for name, format in self._parse.items():
             prefix, inside = f"{name}.", dict[Wanted, Wanted]()
             for each, source in self._wanted.items():
                 if isinstance(source, str) and source.startswith(prefix):
-                    rest = source.removeprefix(prefix)
+                    # Its stars are kept where they can be, for a parsed field further in.
+                    named = str(each.source) if isinstance(each, Listed) else source
+                    named = (
+                        named if named.startswith(prefix) and f"{prefix}*" not in named else source
+                    )
+                    rest = named.removeprefix(prefix)
                     inside[each] = Listed(rest) if isinstance(each, Listed) else rest
-            if inside and not any(name.startswith(f"{other}.") for other in self._parse):
+            if any(name.startswith(f"{other}.") for other in self._parse):
+                continue
+            if inside:
                 below = (item for item in self._parse.items() if item[0].startswith(prefix))
                 parse = {other.removeprefix(prefix): its for other, its in below}
-                yield name, (FieldReader(format, inside.values(), fast, None, parse), inside)
+                yield _Inner(name, FieldReader(format, inside.values(), fast, None, parse), inside)
+            if isinstance(format, Json) and (listed := within_list(name, self._wanted)):
+                yield _Inner(name, FieldReader(format, listed.values(), fast), listed, True)
 
     def _column(self, each: Wanted, found: Extracted, records: Records, topic: str | None) -> Texts:
         if (name := self._names.get(each)) is None:

@@ -8,9 +8,9 @@ from typing import Any
 ABSENT: Any = object()
 
 
-def getter(path: str) -> Callable[[dict[Any, Any]], Any]:
+def getter(path: str) -> Callable[[Any], Any]:
     """A key with dots in it is found too, and outranks nested ones. A number indexes a list."""
-    if "." not in path:
+    if "." not in path and not is_index(path):
         return lambda event: event.get(path, ABSENT)
     return lambda event: _find(event, path)
 
@@ -39,6 +39,10 @@ def splits(path: str) -> list[tuple[str, str | None]]:
 
 def is_index(name: str) -> bool:
     return name.isascii() and name.isdigit() and len(name) < 10
+
+
+def starts_with_index(path: str) -> bool:
+    return is_index(path.partition(".")[0])
 
 
 def leaves(event: dict[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

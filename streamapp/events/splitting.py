@@ -6,7 +6,7 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from streamapp.events.formats.base import Format, TooLarge, Undecodable
-from streamapp.events.paths import ABSENT, splits
+from streamapp.events.paths import ABSENT, getter, splits, starts_with_index
 
 _NOT_OBJECTS = (str, bytes, int, float, list, tuple, type(None))
 
@@ -26,7 +26,7 @@ class Empty(NamedTuple):
 
 
 class Splitter:
-    """With `bare`, an element may be a single value, for a job names the list itself."""
+    """With `bare`, an element need not be an object: a job names the list, or a place in a row."""
 
     def __init__(self, format: Format, unnest: str | None, bare: bool = False) -> None:
         self._format, self._unnest, self._bare = format, unnest, bare
@@ -78,6 +78,8 @@ class Splitter:
         return {**self._format.fields(event.root), **element} if type(element) is dict else element
 
     def _value(self, value: Any, path: str) -> Any:
+        if type(value) is list and starts_with_index(path):
+            return getter(path)(value)
         return ABSENT if isinstance(value, _NOT_OBJECTS) else self._getter(path)(value)
 
     def _items(self, value: Any, path: str) -> Any:
@@ -97,7 +99,8 @@ class Splitter:
             if self._bare or not isinstance(trail[-1][1], _NOT_OBJECTS):
                 yield Element(root, trail)
             else:
-                yield Undecodable(f"an element of {path!r} is not an object")
+                hint = '; name its values by their places, as in "0"' * (type(trail[-1][1]) is list)
+                yield Undecodable(f"an element of {path!r} is not an object{hint}")
 
     def _trails(self, value: Any, path: str, above: str) -> Iterator[tuple[tuple[str, Any], ...]]:
         for name, rest in splits(path):

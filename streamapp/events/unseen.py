@@ -56,9 +56,15 @@ class Unseen:
         if not self._events:
             return
         if self._unnest:
+            advice = self._advice(self._unnest)
+            if self._reader.is_parsed(self._unnest):
+                advice = (
+                    " `unnest` comes before `parse`, so it cannot reach a list inside text. A "
+                    f'metric can, as in field = "{self._unnest}.*".'
+                )
             yield (
                 f"Job {job} unnests {self._unnest!r}, where none of {self._events:,} records has "
-                f"any events.{self._advice(self._unnest)}"
+                f"any events.{advice}"
             )
             return
         for path in dict.fromkeys(_path(each) for each in wanted if each in self._paths):

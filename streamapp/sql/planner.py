@@ -17,6 +17,7 @@ TYPES: dict[Form, str] = {"text": TEXT, "number": NUMBER, "time": TIME, "presenc
 _UNKNOWN = '"NULL"'
 _ARITHMETIC = {"+", "-", "*", "/", "//", "%", "**", "^", "&", "|", "<<", ">>", "~", "@"}
 _ORDERING = re.compile(r"COMPARE_(LESS|GREATER|(NOT_)?BETWEEN).*").fullmatch
+_FROM_EPOCH = {"epoch_ms", "make_timestamp", "make_timestamp_ms", "make_timestamp_ns"}
 _OWN_TYPES = {"in_network": TRUTH, "connect_decimal": NUMBER}
 
 
@@ -86,11 +87,15 @@ class _Planner:
             return _Part(_UNKNOWN, node | {"expr": body})
         parts = [self.part(holder[key]) for holder, key in refusals.children(node)]
         try:
-            return self._typed(node, name, parts)
+            typed = self._typed(node, name, parts)
         except Mistake as mistake:
             if self._bound:  # its type is known only with the whole lambda
                 return _Part(_UNKNOWN, self._built(node, parts, self._wanted(node, name, parts)))
             raise Mistake(str(mistake), place_of(node)) from None
+        if name in _FROM_EPOCH and len(parts) == 1 and typed.type.startswith("TIMESTAMP"):
+            # DuckDB gives UTC with no zone, which would pass for a time in the job's.
+            return _Part(TIME, parse(f"timezone('UTC', {unparse(typed.node)}::TIMESTAMP)"))
+        return typed
 
     def value(self, part: _Part) -> Value:
         if part.value is not None:

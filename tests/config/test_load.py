@@ -93,6 +93,7 @@ OAUTH = {"kafka.sasl": "oauthbearer", "kafka.client_id": "a", "kafka.client_secr
         ({"job.metrics": {}}, "metrics: there are none"),
         ({"job.window.size": 60}, 'size: 60 has no unit; write "60s"'),
         ({"job.window.size": "0s"}, "size: must be longer than 0"),
+        ({"job.rollups": ["1y"]}, 'a year "12mo"'),
         ({"job.window.size": "1M"}, "size: '1M' is not a duration"),
         ({"job.window.step": "2m"}, "step: 2m is longer than the size"),
         ({"job.window": {"size": "1d", "step": "7ms"}}, "step: each window would be merged"),

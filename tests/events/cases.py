@@ -170,6 +170,45 @@ CASES = {
         filtered=1,
         in_file=False,
     ),
+    "rows": Case(
+        """
+        unnest = "streams.values"
+        key = ["streams.app"]
+        time = "0"
+        metrics.users = { kind = "top", field = "1" }
+        """,
+        [{"streams": [{"app": "x", "values": [[f"{T}000000000", u] for u in "aab"]}]}],
+        {("x",): (3, {"users": {"a": 2, "b": 1}})},
+    ),
+    "lists-in-text": Case(
+        """
+        parse = { tags = "json", cart = "json", log = "json", "log.tags" = "json" }
+        metrics.tags = { kind = "top", field = "tags.*" }
+        metrics.first = { kind = "top", field = "tags.0" }
+        metrics.units = { kind = "top", field = "cart.*.sku", weight = "cart.*.n" }
+        metrics.inner = { kind = "top", field = "log.tags.*" }
+        """,
+        [
+            {"tags": tags, "cart": json.dumps(cart), "log": json.dumps({"tags": tags})}
+            for tags, cart in [
+                ('["a", "b"]', [{"sku": "p", "n": 2}, {"sku": "q", "n": 3}]),
+                (["a"], [{"sku": "p", "n": 4}]),
+                ("[]", []),
+            ]
+        ],
+        one(
+            3,
+            tags=({"a": 2, "b": 1}, 1),
+            first=({"a": 2}, 1),
+            units=({"p": 6, "q": 3}, 1),
+            inner=({"a": 2, "b": 1}, 1),
+        ),
+    ),
+    "epoch-in-a-zone": Case(
+        f'timezone = "Asia/Tokyo"\ntime = "at"\nfields.at = "epoch_ms(ts * 1000)"\n{USERS}',
+        [{"u": "a"}],
+        one(1, users={"a": 1}),
+    ),
     "nested-lists": Case(
         f'unnest = "orders.lines"\nkey = ["orders.id"]\n{USERS}',
         [

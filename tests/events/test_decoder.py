@@ -241,3 +241,10 @@ def test_a_field_that_no_event_has():
 def test_a_sample_leaves_out_what_does_not_decode():
     batch = records({"a": {"b": 1}}, None, "junk", {"a": "x" * 99})
     assert sample_events(batch, Reading(), Limits(record_bytes=50)) == [{"t": 1, "a": {"b": 1}}]
+
+
+def test_a_list_inside_text_cannot_be_unnested_and_the_warning_says_why():
+    reader = decoder({"parse": {"m": "json"}, "unnest": "m.events"})
+    reader.decode(records({"m": '{"events": [{"user": "a"}]}'}), NOW)
+    [warning] = reader.unseen_fields()
+    assert "`unnest` comes before `parse`" in warning and '"m.events.*"' in warning
