@@ -83,6 +83,8 @@ class Asking:
             )
         if other is not None:
             searches.append(Search(job, self.stores, self.runs, _versus(job, other, own, covered)))
+            if searches[1].coverage.start != covered.start:
+                min(searches, key=lambda each: each.coverage.start or 0).note_late_start()
         sides, names, keys = merge(job, searches, by, question.limit, max_keys)
         covered, *others = map(_noted, searches, sides)
         versus = others[0] if others else None

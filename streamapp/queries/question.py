@@ -1,5 +1,6 @@
 """What can be asked, and the checks that need no broker."""
 
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -141,6 +142,8 @@ def moment(job: Job, given: Moment | None, now: int) -> int | None:
     if isinstance(given, str) and not given.isdecimal():
         if given.lower() == "now":
             return now
+        if re.fullmatch(r"[0-9]{4}-[0-9]{2}", given):
+            given += "-01"
         with suppress(ValueError):
             return ago(job, given.removeprefix("-").removesuffix("ago"), now)
     try:
@@ -154,6 +157,7 @@ def moment(job: Job, given: Moment | None, now: int) -> int | None:
 
 def ago(job: Job, length: str, now: int) -> int:
     """Months go back to the same day and hour, or to the end of a month that is too short."""
+    length = re.sub(r"^ *([0-9]{1,2}) *y *$", lambda years: f"{12 * int(years[1])}mo", length)
     if not length.rstrip().endswith("mo"):
         return now - parse_duration(length)
     months = Grid(job, period("1mo"))

@@ -102,6 +102,13 @@ class Search:
     def period_of(self, final: Snapshot) -> Span:
         return self.periods[bisect_left(self.periods, final.end, key=itemgetter(1))]
 
+    def note_late_start(self) -> None:
+        """Beside a range that the job counted in full, one that it did not looks like growth."""
+        began, coverage = self._oldest.began, self.coverage
+        if began is not None and self._chosen and began > self._windows.end(self._chosen[0]):
+            note = f"The job's history starts with the window that ends at {show_time(began)}."
+            self.coverage = replace(coverage, notes=(*coverage.notes, note))
+
     @property
     def _uses_rollups(self) -> bool:
         return any(piece.level.level for _, piece in self._pieces)

@@ -163,3 +163,18 @@ def test_top_pages_where_none_stands_out_are_not_passed_off_as_ranked(capsys):
     assert f"An error of about {pages['settling_error']:g} should settle it" in said
     for pages, said in (merged_day(0, error=pages["settling_error"]), merged_day(2000)):  # noqa: B020
         assert pages["ranked"] >= 1 and "settling_error" not in pages and not said
+
+
+def test_a_comparison_with_a_time_before_the_jobs_history_says_so():
+    _, log = half_year()
+    early = log.ask(start="2020-02", end="2020-03", versus="previous", all_keys=True)
+    assert (early["covered"]["start"], early["covered"]["notes"]) == (day(2), ())
+    [note] = early["versus"]["notes"]
+    assert "history starts" in note and "2020-01-10T01:00" in note
+    assert not log.ask(start="2020-04", end="2020-05", versus="previous")["versus"]["notes"]
+
+
+def test_a_year_ago_is_by_the_calendar():
+    _, log = half_year()
+    now = int(datetime(2021, 2, 1, tzinfo=UTC).timestamp()) * 1000
+    assert log.ask(start="1y", end="2020-03", now=now)["covered"]["start"] == day(2)
