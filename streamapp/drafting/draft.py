@@ -37,7 +37,7 @@ def draft(
     others = [field for field in fields if field.name not in taken]
     lists = [path for path in value_lists(sample.events) if path not in taken]
     headers = first_forwarded(sample.events, lists)
-    respelled = ["ip"] if sample.reading.format == "access-log" else []
+    respelled = {"access-log": ["ip"], "w3c": ["c-ip"]}.get(sample.reading.format, [])
     computed = computed_addresses([*others, *headers], respelled)
     for each in computed:
         others = [each.field, *(field for field in others if field not in each.sources)]

@@ -48,7 +48,10 @@ def parse(expression: str) -> Node:
     tree = _statements(expression)
     if tree["error"]:
         at = int(tree.get("position", len(_SELECT))) - len(_SELECT)
-        raise Mistake(tree["error_message"], len(expression[: max(at, 0)].encode()))
+        cause = tree["error_message"]
+        if re.search(r'near "[a-z_]+"', cause):
+            cause += "; if that is a field, put it in double quotes"
+        raise Mistake(cause, len(expression[: max(at, 0)].encode()))
     nodes = [statement["node"] for statement in tree["statements"]]
     listed = nodes[0].get("select_list", [])
     if (

@@ -15,7 +15,7 @@ TEXT, NUMBER, TIME, TRUTH = "VARCHAR", "BIGINT", "TIMESTAMP WITH TIME ZONE", "BO
 #: The type of each form of input. A row's number may also be a DECIMAL or a DOUBLE.
 TYPES: dict[Form, str] = {"text": TEXT, "number": NUMBER, "time": TIME, "presence": "TINYINT"}
 _UNKNOWN = '"NULL"'
-_ARITHMETIC = {"+", "-", "*", "/", "//", "%", "**", "^", "&", "|", "<<", ">>", "~", "@"}
+_ARITHMETIC = {"+", "-", "*", "/", "//", "%", "**", "^", "&", "|", "<<", ">>", "~"}
 _ORDERING = re.compile(r"COMPARE_(LESS|GREATER|(NOT_)?BETWEEN).*").fullmatch
 _FROM_EPOCH = {"epoch_ms", "make_timestamp", "make_timestamp_ms", "make_timestamp_ns"}
 _OWN_TYPES = {"in_network": TRUTH, "connect_decimal": NUMBER}

@@ -49,6 +49,10 @@ def check(node: Node, own_functions: Collection[str]) -> None:
     if node["class"] == "COLUMN_REF" and ".".join(node["column_names"]).lower() in _NOW:
         raise Mistake(f"{node['column_names'][0]} {_VARIES}", place_of(node))
     name = node.get("function_name", "").lower()
+    if name == "@":  # SQL's sign for abs(), and how Elastic's fields start
+        raise Mistake(
+            'put a name that starts with @ in double quotes, as in "@timestamp"', place_of(node)
+        )
     if name and name not in own_functions and (cause := _fault(name, node, own_functions)):
         raise Mistake(cause, place_of(node))
     for holder, key in children(node):

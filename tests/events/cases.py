@@ -294,6 +294,25 @@ CASES = {
         [LOG_LINE % each + ' "198.51.100.7, 10.0.0.9"' for each in ADDRESSES],
         one(3, ips={"192.0.2.1": 3}, clients={"198.51.100.7": 3}),
     ),
+    "own-layout-addresses": Case(
+        """
+        format = "access-log"
+        log_format = "$remote_addr $msec"
+        time = "msec"
+        metrics.ips = { kind = "top", field = "remote_addr" }
+        """,
+        [f"{each} {T}.000" for each in ADDRESSES],
+        one(3, ips={"192.0.2.1": 3}),
+    ),
+    "w3c-addresses": Case(
+        """
+        format = "w3c"
+        columns = ["ts", "c-ip"]
+        metrics.ips = { kind = "top", field = "c-ip" }
+        """,
+        [f"{T} {each}" for each in ADDRESSES],
+        one(3, ips={"192.0.2.1": 3}),
+    ),
     "computed-weights": Case(
         """
         fields = { octets = "bytes * sampling_rate", cost = "connect_decimal(price, 2)" }

@@ -152,6 +152,8 @@ def refusal(expression, **top):
         ("adress(a) = 'b'", "did you mean address?"),
         ("$key = 'a'", '"$key"'),
         ("a >", "syntax error"),
+        ("end - start > 5", "if that is a field, put it in double quotes"),
+        ("@timestamp > 5", '"@timestamp"'),
         ("a + 1", "true or false"),
         ("regexp_matches(a, '(')", "missing )"),
         ("hour(timezone('Nowhere', w + INTERVAL 1 DAY)) = 1", "Nowhere"),

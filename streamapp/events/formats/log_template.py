@@ -30,6 +30,8 @@ _NUMERIC = re.compile(r"[-.0-9]*+").fullmatch
 class LogTemplate(LineFormat):
     """A line is read from left to right, and no variable gives back what it has taken."""
 
+    addresses = ("remote_addr",)
+
     def __init__(self, limits: Limits, reading: Reading) -> None:
         super().__init__(limits, reading)
         self._template = template = read_log_format(reading.log_format or "")

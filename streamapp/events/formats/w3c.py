@@ -13,6 +13,8 @@ _FIELDS = re.compile(r"#\s*fields *[:\t](.*)", re.IGNORECASE).match
 
 
 class W3c(LineFormat):
+    addresses = ("c-ip",)
+
     def __init__(self, limits: Limits, reading: Reading) -> None:
         super().__init__(limits, reading)
         if not reading.columns:
