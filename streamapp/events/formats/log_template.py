@@ -30,13 +30,12 @@ _NUMERIC = re.compile(r"[-.0-9]*+").fullmatch
 class LogTemplate(LineFormat):
     """A line is read from left to right, and no variable gives back what it has taken."""
 
-    addresses = ("remote_addr",)
-
     def __init__(self, limits: Limits, reading: Reading) -> None:
         super().__init__(limits, reading)
         self._template = template = read_log_format(reading.log_format or "")
         self._steps = [(each, re.compile(_pattern(each)).match) for each in template.variables]
         self._unescape = _UNESCAPE[template.escape]
+        self.addresses = tuple(v.name for v in template.variables if v.name == "remote_addr")
 
     def parse(self, data: bytes) -> Event:
         line, front = self.line(data), self._template.front
