@@ -43,7 +43,7 @@ def sampled_bytes(fields: Sequence[Field]) -> Computed | None:
     whole = [each for each in fields if each.share > 0.9 and all(map(str.isdecimal, each.counts))]
     sizes = (each for each in whole if _SIZE(each.name.split(".")[-1].lower().replace("_", "")))
     rates = (
-        each for each in whole if _RATE("".join(each.words)) and max(map(int, each.counts)) > 1
+        each for each in whole if _RATE("".join(each.words)) and each.counts.keys() - {"0", "1"}
     )
     for size, rate in product(sizes, rates):
         # A rate of 0 says that a flow was not sampled.

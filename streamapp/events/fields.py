@@ -132,18 +132,12 @@ class FieldReader:
     def _inner_readers(self, fast: bool) -> Iterator[_Inner]:
         """Of the outermost parsed fields."""
         for name, format in self._parse.items():
-            prefix, inside = f"{name}.", dict[Wanted, Wanted]()
-            for each, source in self._wanted.items():
-                if isinstance(source, str) and source.startswith(prefix):
-                    # Its stars are kept where they can be, for a parsed field further in.
-                    named = str(each.source) if isinstance(each, Listed) else source
-                    named = (
-                        named if named.startswith(prefix) and f"{prefix}*" not in named else source
-                    )
-                    rest = named.removeprefix(prefix)
-                    inside[each] = Listed(rest) if isinstance(each, Listed) else rest
             if any(name.startswith(f"{other}.") for other in self._parse):
                 continue
+            prefix = f"{name}."
+            inside = {
+                each: part for each in self._wanted if (part := _under(prefix, each)) is not None
+            }
             if inside:
                 below = (item for item in self._parse.items() if item[0].startswith(prefix))
                 parse = {other.removeprefix(prefix): its for other, its in below}
@@ -183,6 +177,17 @@ def _source(wanted: Wanted) -> Source:
     if not isinstance(wanted, Listed):
         return wanted
     return without_stars(wanted.source) if isinstance(wanted.source, str) else wanted.source
+
+
+def _under(prefix: str, wanted: Wanted) -> Wanted | None:
+    """As a reader of the field with that prefix names it, if it lies in there."""
+    if not (isinstance(source := _source(wanted), str) and source.startswith(prefix)):
+        return None
+    if not isinstance(wanted, Listed):
+        return source.removeprefix(prefix)
+    # Its stars stay where they can, for a parsed field further in may be the list.
+    keeps = str(wanted.source).startswith(prefix) and f"{prefix}*" not in str(wanted.source)
+    return Listed((str(wanted.source) if keeps else source).removeprefix(prefix))
 
 
 def _outside(name: str, records: Records, topic: str | None) -> Texts:
