@@ -1,6 +1,7 @@
 # Arrays as C pointers. Typed memoryviews would take several times as long to compile.
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
-from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memcpy
 
 
 cdef struct Column:
@@ -57,6 +58,23 @@ cdef inline Column rows_of(object texts, const int64_t* rows, Py_ssize_t count) 
             column.size += length
             column.longest = max(column.longest, length)
     return column
+
+
+cdef inline uint64_t big_endian(const uint8_t* p, int size) noexcept nogil:
+    cdef uint64_t number = 0
+    cdef int i
+    for i in range(size):
+        number = number << 8 | p[i]
+    return number
+
+
+cdef inline double float_of(uint64_t bits, int size) noexcept nogil:
+    cdef uint32_t low = <uint32_t>bits
+    cdef float single
+    cdef double double_
+    memcpy(&single, &low, 4)
+    memcpy(&double_, &bits, 8)
+    return single if size == 4 else double_
 
 
 cdef inline bint is_digit(uint8_t sign) noexcept nogil:

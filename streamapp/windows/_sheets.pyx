@@ -3,10 +3,11 @@
 
 import numpy as np
 
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
-from libc.string cimport memcpy
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
-from streamapp.events._arrays cimport Column, Edge, Node, address, column_of, is_utf8
+from streamapp.events._arrays cimport (
+    Column, Edge, Node, address, big_endian, column_of, float_of, is_utf8
+)
 
 cdef enum:
     NO_VALUE = -1  # as in columns.py
@@ -43,14 +44,6 @@ def read_values(values, graph):
             is_whole[row] = take(&w, source.data + source.starts[row], 0) == w.end
         w.start, w.length, w.number = w.start + 1, w.length + 1, w.number + 1
     return starts, lengths, numbers, whole
-
-
-cdef inline uint64_t big_endian(Place p, int size) noexcept:
-    cdef uint64_t number = 0
-    cdef int i
-    for i in range(size):
-        number = number << 8 | p[i]
-    return number
 
 
 cdef inline Place step(Place p, Place end, int64_t* size, int64_t* inside) noexcept:
@@ -162,13 +155,8 @@ cdef inline bint keep(const Walk* w, int column, uint8_t tag, Place body, int64_
 
 
 cdef inline double number_of(uint8_t tag, uint64_t bits, int size) noexcept:
-    cdef uint32_t low = <uint32_t>bits
-    cdef float single
-    cdef double double_
     if tag >= 0xD0:
         return <int64_t>(bits << (64 - 8 * size)) >> (64 - 8 * size)
     if tag >= 0xCC:
         return bits
-    memcpy(&single, &low, 4)
-    memcpy(&double_, &bits, 8)
-    return single if size == 4 else double_
+    return float_of(bits, size)

@@ -8,14 +8,6 @@ cdef int walk_msgpack(Scan* s, Place p, object context) except -1:
     return s.verdict if p == NULL else DONE if p == s.end else MALFORMED
 
 
-cdef inline uint64_t big_endian(Place p, int size) noexcept:
-    cdef uint64_t number = 0
-    cdef int i
-    for i in range(size):
-        number = number << 8 | p[i]
-    return number
-
-
 cdef inline bint starts_string(uint8_t tag) noexcept:
     return 0xA0 <= tag <= 0xBF or 0xD9 <= tag <= 0xDB
 
@@ -102,12 +94,3 @@ cdef Place msgpack_value(Scan* s, Place p, int node, int depth) noexcept:
     else:
         return stop(s, LEFT)
     return p + 1 + size if size < s.end - p else stop(s, CUT_OFF)
-
-
-cdef inline double float_of(uint64_t bits, int size) noexcept:
-    cdef uint32_t low = <uint32_t>bits
-    cdef float single
-    cdef double double_
-    memcpy(&single, &low, 4)
-    memcpy(&double_, &bits, 8)
-    return single if size == 4 else double_

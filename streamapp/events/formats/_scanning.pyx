@@ -15,7 +15,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memchr, memcmp, memcpy, memset, strlen
 
 from streamapp.events._arrays cimport (
-    Column, Edge, Node, address, character_bytes, column_of, is_digit, is_utf8
+    Column, Edge, Node, address, big_endian, character_bytes, column_of, float_of, is_digit, is_utf8
 )
 
 cdef enum:  # as in scanning.py
